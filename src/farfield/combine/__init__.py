@@ -1,0 +1,1 @@
+"""ROVER, the discriminative LM, and the search for the best combination."""

@@ -1,0 +1,1 @@
+"""Front ends as pure array functions."""

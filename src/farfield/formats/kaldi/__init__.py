@@ -1,0 +1,1 @@
+"""Kaldi's binary objects as plain arrays."""

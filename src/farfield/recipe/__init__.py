@@ -1,0 +1,1 @@
+"""The recipe schema, system names, and the jobs that a target needs."""

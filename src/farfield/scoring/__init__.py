@@ -1,0 +1,1 @@
+"""WER, intervals, tables and the report."""

@@ -1,0 +1,1 @@
+"""One module per stage: schedules and procedures, blind to the engine."""

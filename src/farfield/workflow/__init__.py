@@ -1,0 +1,1 @@
+"""The work directory, and the hand-over to Snakemake."""

@@ -1,0 +1,29 @@
+import os
+from pathlib import Path
+
+import pytest
+
+SHARED = Path(os.environ.get("FARFIELD_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of outside data beside the checkout."""
+    if not (SHARED / "kaldi").is_dir():
+        pytest.skip("the reference data are absent: set FARFIELD_SHARED")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def reference(shared):
+    """Files written by Kaldi 5.5."""
+    return shared / "kaldi"
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("kaldi"):
+        from farfield.engines.kaldi.programs import find_program
+
+        needed = ("gmm-est", *item.get_closest_marker("kaldi").args)
+        if missing := [name for name in needed if not find_program(name)]:
+            pytest.skip(f"Kaldi's {missing[0]} was not found through KALDI_ROOT or PATH")
