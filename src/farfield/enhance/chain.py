@@ -1,0 +1,148 @@
+"""Runs the steps of a front end on a recording."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from farfield.enhance import steps
+from farfield.enhance.blocks import Reader, block_spans, in_blocks
+from farfield.enhance.masks import PhasePrior, binary_mask, count_phases, prior_mask
+from farfield.enhance.settings import Frontend
+from farfield.errors import InputError
+
+__all__ = ["PhasePrior", "apply_frontend", "stream_frontend", "train_prior"]
+
+
+def apply_frontend(
+    frontend: Frontend, samples: np.ndarray, rate: int, *, utterance: str = "", prior: PhasePrior | None = None
+) -> np.ndarray:
+    """(channels, n) of full scale 1 -> (n,) float32, aligned with the first channel. Safe to call from threads.
+
+    `utterance` names the recording in messages, and finds its file if the front end is a folder.
+    """
+    samples = np.atleast_2d(samples)
+    return stream_frontend(
+        frontend, lambda start, stop: samples[:, start:stop], samples.shape[1], rate, utterance=utterance, prior=prior
+    )
+
+
+def stream_frontend(
+    frontend: Frontend,
+    read: Reader,
+    length: int,
+    rate: int,
+    *,
+    utterance: str = "",
+    prior: PhasePrior | None = None,
+    threads: int = 1,
+) -> np.ndarray:
+    """`apply_frontend` for a recording of `length` samples, of which `read(start, stop)` gives (channels, m).
+
+    Only the output is ever held whole, unless the front end is the user's own: that sees all of the recording.
+    """
+    chain = frontend.chain
+
+    def enhance(samples: np.ndarray) -> np.ndarray:
+        return _run(chain, samples, rate, utterance, prior)[0]
+
+    if frontend.folder:
+        from farfield.enhance.user import read_enhanced
+
+        return enhance(read_enhanced(frontend.folder, utterance, length, rate))
+    longest = round(frontend.block * rate) if frontend.built_in else length
+    return in_blocks(enhance, read, block_spans(length, longest, rate), threads)
+
+
+def train_prior(frontend: Frontend, recordings: Iterable[tuple[np.ndarray, int]]) -> PhasePrior:
+    """The phase histogram of (samples (channels, n), rate) pairs, as they reach the step `pbm`."""
+    if not frontend.trained:
+        raise InputError("This front end has no step 'pbm', so there is no prior to train.")
+    earlier = frontend.chain[: frontend.steps.index("pbm")]
+    prior = None
+    for samples, rate in recordings:
+        if prior and rate != prior.rate:
+            raise InputError(
+                f"The prior's training audio mixes {prior.rate} Hz and {rate} Hz. Resample it to one rate."
+            )
+        block = round(frontend.block * rate)
+        for start in range(0, samples.shape[-1], block):
+            heard = _run(earlier, np.atleast_2d(samples)[:, start : start + block], rate, "", None, keep_channels=True)
+            _check_channels(frontend.pbm, heard, "The prior's training audio")
+            counts = count_phases(heard, rate, frontend.pbm)
+            prior = PhasePrior(counts + prior.counts if prior else counts, rate)
+    if prior is None or not prior.counts.any():
+        raise InputError("The prior's training audio is empty or silent. It needs speech on the first two channels.")
+    return prior
+
+
+def _check_channels(step: steps.Step, samples: np.ndarray, name: str) -> None:
+    if len(samples) < step.min_channels:
+        raise InputError(
+            f"{name} has {len(samples)} channel, but the step '{step.kind}' needs at least {step.min_channels}. "
+            "Give it every microphone, or use a front end for one channel: ch1, derev, mslp or wpe."
+        )
+
+
+def _run(
+    chain: Sequence[steps.Step],
+    samples: np.ndarray,
+    rate: int,
+    utterance: str,
+    prior: PhasePrior | None,
+    keep_channels: bool = False,
+) -> np.ndarray:
+    """(channels, n) -> (channels or 1, n)."""
+    name = utterance or "The recording"
+    samples = previous = np.asarray(samples, np.float32)
+    if not np.isfinite(samples).all():
+        raise InputError(f"{name} has samples that are not finite (NaN or infinity). Repair or remove it.")
+    for index, step in enumerate(chain):
+        _check_channels(step, samples, name)
+        if not keep_channels and not any(later.spatial for later in chain[index:]):
+            samples = samples[:1]
+        if samples.shape[1]:
+            previous, samples = samples, np.atleast_2d(_apply(step, samples, previous, rate, name, prior))
+    return samples
+
+
+def _apply(
+    step: steps.Step, samples: np.ndarray, previous: np.ndarray, rate: int, name: str, prior: PhasePrior | None
+) -> np.ndarray:
+    if isinstance(step, steps.FirstChannel):
+        return samples[0]
+    if isinstance(step, steps.Mean):
+        return samples.mean(axis=0)
+    if isinstance(step, steps.Function | steps.Command):
+        from farfield.enhance.user import run_step
+
+        return run_step(step, samples, rate, name)
+    # Powers are float32, so the level is brought near 1 first. A power of two changes no bit of a mantissa.
+    level = np.float32(2.0 ** np.clip(np.frexp(np.abs(samples).max())[1], -120, 120))
+    if isinstance(step, steps.Nlms):
+        from farfield.enhance.nlms import imitate
+
+        inputs = np.broadcast_to(previous[:1], samples.shape) if len(previous) < len(samples) else previous
+        return level * np.stack([imitate(x / level, d / level, step) for x, d in zip(inputs, samples, strict=False)])
+    method = _method(step, prior)
+    if step.spatial:
+        return level * method(samples / level, rate, step)
+    return level * np.stack([method(channel / level, rate, step) for channel in samples])
+
+
+def _method(step: steps.Step, prior: PhasePrior | None) -> Callable[..., np.ndarray]:
+    """The function (samples, rate, settings) of a step."""
+    from farfield.enhance import delay_sum, derev, mslp, mvdr, wpe
+
+    if isinstance(step, steps.PriorMask):
+        if prior is None:
+            raise InputError("The step 'pbm' needs a prior, trained on noise-free speech from the same microphones.")
+        return lambda samples, rate, settings: prior_mask(samples, rate, settings, prior)
+    methods: dict[str, Callable[..., np.ndarray]] = {
+        "ds": delay_sum.delay_and_sum,
+        "derev": derev.subtract_late_reverberation,
+        "bm": binary_mask,
+        "mslp": mslp.subtract_predicted_reverberation,
+        "wpe": wpe.dereverberate,
+        "mvdr": mvdr.beamform,
+    }
+    return methods[step.kind]

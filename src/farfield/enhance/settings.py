@@ -1,0 +1,160 @@
+"""A front end as a recipe describes it: a chain of steps, and the user's own code or audio."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, JsonValue, field_validator, model_validator
+
+from farfield.enhance.steps import (
+    Arguments,
+    BinaryMask,
+    Command,
+    DelayAndSum,
+    Derev,
+    FirstChannel,
+    Function,
+    Mean,
+    Mslp,
+    Mvdr,
+    Nlms,
+    PriorMask,
+    Step,
+    Target,
+    Wpe,
+)
+from farfield.errors import suggestion
+from farfield.settings import Settings
+
+STEP_NAMES = ("ch1", "mean", "ds", "derev", "nlms", "bm", "pbm", "mslp", "wpe", "mvdr", "function", "command")
+
+
+def _read_step(value: Any) -> Any:
+    """Choosing the class here gives one message about a bad step, instead of one for each class that it might be."""
+    if isinstance(value, dict) and ("function" in value or "command" in value):
+        return (Function if "function" in value else Command).model_validate(value)
+    if isinstance(value, Function | Command) or value in STEP_NAMES:
+        return value
+    if isinstance(value, str):
+        raise ValueError(f"unknown step '{value}'. {suggestion(value, STEP_NAMES)}")
+    raise ValueError("a step is a name, {function: ...} or {command: ...}; a named step's settings go beside `steps`")
+
+
+class Frontend(Settings):
+    """Turns the channels of a recording into one. If the steps leave several, the first is taken."""
+
+    steps: tuple[Annotated[str | Function | Command, BeforeValidator(_read_step)], ...] = ()
+    """The steps in order: names, or the user's own as {function: ...} or {command: ...}."""
+    source: Literal["distant", "clean", "reverberated"] = "distant"
+    """The audio that is read: wav.scp, clean.scp or reverberated.scp."""
+    train: str | None = None
+    """Another front end, to be used on the training speech instead of this one."""
+    function: Target | None = None
+    """file.py:name or package.module:name. It runs where `steps` says "function", or else last."""
+    options: dict[str, JsonValue] = Field(default_factory=dict)
+    """Keyword arguments of `function`."""
+    command: Arguments | None = None
+    """A program with {input} and {output} among its arguments. It runs where `steps` says "command", or else last."""
+    folder: str | None = Field(None, min_length=1)
+    """A folder of enhanced audio, named by utterance id. It replaces the recording before any step."""
+    block: float = Field(60.0, ge=8)
+    """Longer recordings go through the built-in steps in overlapping blocks of at most this many seconds."""
+
+    ds: DelayAndSum = Field(default_factory=DelayAndSum)
+    """Settings of the step `ds`."""
+    derev: Derev = Field(default_factory=Derev)
+    """Settings of the step `derev`."""
+    nlms: Nlms = Field(default_factory=Nlms)
+    """Settings of the step `nlms`."""
+    bm: BinaryMask = Field(default_factory=BinaryMask)
+    """Settings of the step `bm`."""
+    pbm: PriorMask = Field(default_factory=PriorMask)
+    """Settings of the step `pbm`."""
+    mslp: Mslp = Field(default_factory=Mslp)
+    """Settings of the step `mslp`."""
+    wpe: Wpe = Field(default_factory=Wpe)
+    """Settings of the step `wpe`."""
+    mvdr: Mvdr = Field(default_factory=Mvdr)
+    """Settings of the step `mvdr`."""
+
+    @field_validator("steps", "folder", mode="before")
+    @classmethod
+    def _accept_shorthand(cls, value: Any, info: Any) -> Any:
+        if info.field_name == "steps" and isinstance(value, str):
+            return value.replace(",", " ").split()
+        return str(value) if isinstance(value, Path) else value
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        for name in ("function", "command"):
+            if name in self.steps and getattr(self, name) is None:
+                raise ValueError(f"`steps` names '{name}', but `{name}` is not set")
+        if self.options and self.function is None:
+            raise ValueError("`options` are the arguments of `function`, which is not set")
+        for name in STEP_NAMES:
+            step = getattr(self, name, None)
+            if isinstance(step, Step) and name not in self.steps and step != type(step)():
+                raise ValueError(f"the settings of '{name}' would have no effect, as it is not among `steps`")
+        if self.steps.count("pbm") > 1:
+            raise ValueError("`steps` may name 'pbm' only once")
+        return self
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        chain = self.chain
+        for index, step in enumerate(chain):
+            merged = [earlier.kind for earlier in chain[:index] if earlier.merges]
+            if merged and step.min_channels > 1:
+                raise ValueError(f"'{step.kind}' needs several channels, but '{merged[0]}' before it leaves one")
+            if isinstance(step, Nlms) and index == 0:
+                raise ValueError("'nlms' imitates the step before it, so it cannot come first")
+        return self
+
+    @property
+    def chain(self) -> tuple[Step, ...]:
+        """The settings of the steps, in the order in which they run."""
+        unplaced = [name for name in ("function", "command") if getattr(self, name) and name not in self.steps]
+        return tuple(self._step(step) if isinstance(step, str) else step for step in (*self.steps, *unplaced))
+
+    def _step(self, name: str) -> Step:
+        if name == "function" and self.function:
+            return Function(function=self.function, options=self.options)
+        if name == "command" and self.command:
+            return Command(command=self.command)
+        return FirstChannel() if name == "ch1" else Mean() if name == "mean" else getattr(self, name)
+
+    @property
+    def min_channels(self) -> int:
+        """The fewest channels that a recording may have."""
+        return 1 if self.folder else max((step.min_channels for step in self.chain), default=1)
+
+    @property
+    def trained(self) -> bool:
+        """Whether it needs a prior."""
+        return "pbm" in self.steps
+
+    @property
+    def trivial(self) -> bool:
+        """Whether it only takes the first channel."""
+        return self.folder is None and all(isinstance(step, FirstChannel) for step in self.chain)
+
+    @property
+    def built_in(self) -> bool:
+        """Whether it uses none of the user's code or audio."""
+        return self.folder is None and not any(isinstance(step, Function | Command) for step in self.chain)
+
+    def with_paths_from(self, base: Path) -> "Frontend":
+        """The same front end, with the user's relative paths taken from the folder `base`."""
+        if self.built_in:
+            return self
+        from farfield.enhance.user_files import anchored
+
+        steps = tuple(step if isinstance(step, str) else anchored(step, base) for step in self.steps)
+        return anchored(self, base).model_copy(update={"steps": steps})
+
+    def fingerprint(self) -> str:
+        """A digest of the user's code and audio, none of which is run; empty for a built-in front end."""
+        if self.built_in:
+            return ""
+        from farfield.enhance.user_files import fingerprint
+
+        return fingerprint(self.chain, self.folder)

@@ -1,0 +1,237 @@
+"""The settings of each step of a front end. Times are in seconds, so that they hold at any sample rate."""
+
+import math
+import shlex
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, model_validator
+
+from farfield.settings import Settings
+
+
+def _split_command(value: Any) -> Any:
+    return shlex.split(value) if isinstance(value, str) else value
+
+
+def _check_command(arguments: tuple[str, ...]) -> tuple[str, ...]:
+    for placeholder in ("{input}", "{output}"):
+        if not any(placeholder in argument for argument in arguments[1:]):
+            raise ValueError(f"the command needs {placeholder}, as in: sox {{input}} {{output}} remix 1")
+    if operators := [argument for argument in arguments if argument in ("|", ">", "<", "&&", "||", ";")]:
+        raise ValueError(f"the command runs without a shell, so '{operators[0]}' cannot work: put it in a script")
+    return arguments
+
+
+def _check_function(target: str) -> str:
+    module, _, name = target.rpartition(":")
+    if not module or not name.isidentifier():
+        raise ValueError(f"'{target}' is neither of the form file.py:name nor package.module:name")
+    return target
+
+
+Arguments = Annotated[tuple[str, ...], BeforeValidator(_split_command), AfterValidator(_check_command)]
+Target = Annotated[str, AfterValidator(_check_function)]
+
+
+class Step(Settings):
+    """What a chain must know about a step before it runs."""
+
+    kind: str
+    min_channels: ClassVar[int] = 1
+    merges: ClassVar[bool] = False  # leaves one channel
+    spatial: ClassVar[bool] = True  # its first output channel may depend on the other input channels
+
+
+class Framed(Step):
+    """A step that works on short-time spectra."""
+
+    frame: float = Field(0.032, ge=0.002, le=1)
+    """Length of a frame, in seconds."""
+    shift: float = Field(0.008, ge=0.001)
+    """Seconds between frames; at most half a frame."""
+
+    @model_validator(mode="after")
+    def _check_overlap(self) -> Self:
+        if self.shift > self.frame / 2:
+            raise ValueError(f"shift ({self.shift} s) must be at most half of frame ({self.frame} s)")
+        return self
+
+
+class FirstChannel(Step):
+    """The first channel."""
+
+    kind: Literal["ch1"] = "ch1"
+    merges = True
+    spatial = False
+
+
+class Mean(Step):
+    """The plain average of all channels."""
+
+    kind: Literal["mean"] = "mean"
+    merges = True
+
+
+class DelayAndSum(Step):
+    """Delay-and-sum, with delays from CSP analysis of all microphone pairs."""
+
+    kind: Literal["ds"] = "ds"
+    min_channels = 2
+    merges = True
+
+    max_delay: float = Field(0.008, gt=0, le=0.25)
+    """Largest delay between two microphones, in seconds: their distance over 343 m/s."""
+    peak_hold: float = Field(0.5, ge=0)
+    """Seconds in which a band's held peak decays by 60 dB; 0 gives plain CSP analysis."""
+    gate_db: float | None = Field(0.0, ge=-100, le=100)
+    """Bins with a lower estimated SNR are left out of the analysis; null keeps all."""
+
+
+class Derev(Framed):
+    """Subtraction of late reverberation under Polack's model, and of stationary noise."""
+
+    kind: Literal["derev"] = "derev"
+    spatial = False
+
+    frame: float = Field(0.03, ge=0.002, le=1)
+    """Length of a frame, in seconds."""
+    shift: float = Field(0.01, ge=0.001)
+    """Seconds between frames; at most half a frame."""
+    t60: float | None = Field(None, gt=0, le=30)
+    """The reverberation time in seconds, if known; null estimates it for each utterance."""
+    early: float = Field(0.09, ge=0, le=1)
+    """Seconds of early reflections that are kept (the paper's D, 9 frames)."""
+    strength: float = Field(5.0, ge=0)
+    """Weight of the late reverberation in the subtraction, for a shift of 10 ms (alpha)."""
+    noise_strength: float = Field(1.0, ge=0)
+    """Weight of the stationary noise in the subtraction."""
+    floor: float = Field(0.05, ge=0, le=1)
+    """Smallest share of a bin's power that is kept (beta)."""
+    t60_scale: float = 1.0
+    """a in: T60 = a * slope of the floored ratios - b."""
+    t60_offset: float = 0.0
+    """b in the same equation, in seconds."""
+    t60_min: float = Field(0.15, gt=0)
+    """Lower clamp of the estimate, in seconds."""
+    t60_max: float = Field(1.0, gt=0)
+    """Upper clamp of the estimate, in seconds."""
+
+    @model_validator(mode="after")
+    def _check_clamp(self) -> Self:
+        if self.t60_min > self.t60_max:
+            raise ValueError(f"t60_min ({self.t60_min}) exceeds t60_max ({self.t60_max})")
+        return self
+
+
+class Nlms(Step):
+    """An adaptive filter that imitates the step before it, without that step's short-term distortions."""
+
+    kind: Literal["nlms"] = "nlms"
+    spatial = False
+
+    taps: int = Field(200, ge=1, le=16384)
+    """Length of the filter, in samples."""
+    step_size: float = Field(0.5, gt=0, lt=2)
+    """Normalised step size: the larger, the closer the filter follows the step before it."""
+
+
+class PhaseMask(Framed):
+    """A mask on the phase difference of the first two channels, applied to their average."""
+
+    min_channels = 2
+    merges = True
+
+    floor: float = Field(0.1, ge=0, le=1)
+    """Gain of a rejected bin (epsilon)."""
+
+
+class BinaryMask(PhaseMask):
+    """Keeps the bins whose phase difference is near zero."""
+
+    kind: Literal["bm"] = "bm"
+
+    threshold: float = Field(math.pi / 4, ge=0, le=math.pi)
+    """Largest phase difference that passes, in radians (theta_c)."""
+
+
+class PriorMask(PhaseMask):
+    """Weights each bin by how common its phase difference is in noise-free training speech."""
+
+    kind: Literal["pbm"] = "pbm"
+
+    threshold: float = Field(0.1, ge=0, le=1)
+    """Smallest height of the histogram that passes, relative to its peak (q_c)."""
+    warping: float = Field(0.25, ge=0)
+    """Exponent of the relative height; 0 makes the mask binary (alpha)."""
+    cells: int = Field(72, ge=4, le=3600)
+    """Cells of each frequency's histogram."""
+
+
+class Mslp(Framed):
+    """Late reverberation by multi-step linear prediction, then spectral subtraction."""
+
+    kind: Literal["mslp"] = "mslp"
+    spatial = False
+
+    length: float = Field(0.1875, gt=0, le=2)
+    """Length of the prediction filter, in seconds."""
+    delay: float = Field(0.06, gt=0, le=1)
+    """The prediction step, in seconds: earlier reflections are kept."""
+    whitening_order: int = Field(20, ge=0, le=512)
+    """Order of the linear prediction that whitens the speech first."""
+    strength: float = Field(0.5, ge=0)
+    """Weight of the predicted magnitude in the subtraction."""
+    floor: float = Field(0.3, ge=0, le=1)
+    """Smallest gain of a bin."""
+
+
+class Wpe(Framed):
+    """Weighted prediction error dereverberation of all channels together."""
+
+    kind: Literal["wpe"] = "wpe"
+
+    taps: int | None = Field(None, ge=1, le=512)
+    """Past frames of each channel in the prediction; null chooses by the number of channels."""
+    delay: int = Field(3, ge=1, le=512)
+    """Frames between the predicted frame and the latest one that predicts it."""
+    iterations: int = Field(3, ge=1)
+    """Rounds of estimating the speech power and then the filter."""
+    context: int = Field(0, ge=0)
+    """Frames on each side over which the speech power is averaged."""
+    loading: float = Field(1e-6, ge=0, le=100)
+    """Share by which the diagonal of the covariance is raised."""
+
+
+class Mvdr(Framed):
+    """An MVDR beamformer with masks from a mixture of complex angular central Gaussians."""
+
+    kind: Literal["mvdr"] = "mvdr"
+    min_channels = 2
+    merges = True
+
+    iterations: int = Field(5, ge=0)
+    """EM iterations of the spatial clustering."""
+    loading: float = Field(1e-3, ge=0, le=100)
+    """Share by which the diagonal of the noise covariance is raised."""
+    mask_floor: float = Field(1.0, ge=0, le=1)
+    """Smallest gain when the speech mask is applied to the output; 1 leaves the output unmasked."""
+
+
+class Function(Step):
+    """The user's Python function."""
+
+    kind: Literal["function"] = "function"
+
+    function: Target
+    """file.py:name or package.module:name, called as name(samples, rate, **options)."""
+    options: dict[str, JsonValue] = Field(default_factory=dict)
+    """Keyword arguments of the function."""
+
+
+class Command(Step):
+    """The user's program."""
+
+    kind: Literal["command"] = "command"
+
+    command: Arguments
+    """The program and its arguments, in which {input} and {output} stand for WAV files. No shell is involved."""
