@@ -1,0 +1,136 @@
+"""What one system made of each utterance, and its file."""
+
+import json
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from farfield.errors import InputError
+from farfield.formats.atomic import read_json, write_text
+from farfield.scoring.wer import Errors, count_errors
+
+_VERSION = 1
+_NUMBER = re.compile(r"((?<![^\W_])[m-]\d+(?:\.\d+)?(?=_?db)|\d+(?:\.\d+)?(?=_?db)|\d+)")
+
+
+@dataclass(slots=True, init=False)
+class ScoredUtterance:
+    """An utterance with its errors, which are counted unless given. Speaker and condition may be empty."""
+
+    id: str
+    speaker: str
+    condition: str
+    reference: tuple[str, ...]
+    hypothesis: tuple[str, ...]
+    counts: Errors
+
+    def __init__(
+        self,
+        id: str,
+        speaker: str,
+        condition: str,
+        reference: Sequence[str],
+        hypothesis: Sequence[str],
+        counts: Errors | None = None,
+    ) -> None:
+        self.id, self.speaker, self.condition = id, speaker, condition
+        self.reference, self.hypothesis = tuple(reference), tuple(hypothesis)
+        self.counts = counts or count_errors(self.reference, self.hypothesis)
+
+
+class Note(NamedTuple):
+    """What a job left out or changed, and the ids concerned."""
+
+    job: str
+    message: str
+    ids: Sequence[str] = ()
+
+
+@dataclass
+class SystemResult:
+    """The utterances of each set, and the values chosen on dev, such as `lm_weight`."""
+
+    name: str
+    sets: dict[str, list[ScoredUtterance]]
+    chosen: dict[str, float | int | str] = field(default_factory=dict)
+    engine: str = ""
+    stale: bool = False
+
+    def save(self, path: Path) -> None:
+        record = {
+            "version": _VERSION,
+            "name": self.name,
+            "chosen": self.chosen,
+            "engine": self.engine,
+            "stale": self.stale,
+            "totals": {name: summary(pooled(utterances)) for name, utterances in self.sets.items()},
+            "sets": {name: [_to_record(each) for each in utterances] for name, utterances in self.sets.items()},
+        }
+        write_text(path, json.dumps(record, ensure_ascii=False) + "\n")
+
+    @classmethod
+    def load(cls, path: Path) -> "SystemResult":
+        try:
+            record = read_json(path)
+            if record["version"] != _VERSION:
+                raise InputError(f"{path} has format version {record['version']}, not {_VERSION}. Upgrade farfield.")
+            sets = {name: [_from_record(each) for each in entries] for name, entries in record["sets"].items()}
+            return cls(record["name"], sets, record["chosen"], record["engine"], record["stale"])
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"{path} is damaged or is no system's result ({error}). Delete it and rerun.") from None
+
+
+def _to_record(utterance: ScoredUtterance) -> dict[str, Any]:
+    return {
+        "id": utterance.id,
+        "speaker": utterance.speaker,
+        "condition": utterance.condition,
+        "reference": " ".join(utterance.reference),
+        "hypothesis": " ".join(utterance.hypothesis),
+        "substitutions": utterance.counts.substitutions,
+        "deletions": utterance.counts.deletions,
+        "insertions": utterance.counts.insertions,
+    }
+
+
+def _from_record(record: dict[str, Any]) -> ScoredUtterance:
+    reference, hypothesis = record["reference"].split(), record["hypothesis"].split()
+    counts = Errors(len(reference), record["substitutions"], record["deletions"], record["insertions"])
+    return ScoredUtterance(record["id"], record["speaker"], record["condition"], reference, hypothesis, counts)
+
+
+def pooled(utterances: Iterable[ScoredUtterance]) -> Errors:
+    counts = [utterance.counts for utterance in utterances]
+    return Errors(
+        sum(each.words for each in counts),
+        sum(each.substitutions for each in counts),
+        sum(each.deletions for each in counts),
+        sum(each.insertions for each in counts),
+    )
+
+
+def summary(counts: Errors) -> dict[str, Any]:
+    """The counts under the keys that every JSON output uses."""
+    keys = ("words", "errors", "wer", "substitutions", "deletions", "insertions")
+    return {key: getattr(counts, key) for key in keys}
+
+
+def grouped(
+    utterances: Iterable[ScoredUtterance], label: Callable[[ScoredUtterance], str]
+) -> dict[str, list[ScoredUtterance]]:
+    """Utterances by label, in natural order. Empty if none has a label."""
+    groups: dict[str, list[ScoredUtterance]] = {}
+    for utterance in utterances:
+        groups.setdefault(label(utterance), []).append(utterance)
+    if not any(groups):
+        return {}
+    return {name or "(none)": groups[name] for name in sorted(groups, key=lambda name: (not name, natural_key(name)))}
+
+
+def natural_key(name: str) -> tuple[list[Any], str]:
+    """Sorts room2 before room10, and m6dB (or -6dB) before m3dB before 0dB."""
+    parts: list[Any] = _NUMBER.split(name.lower())
+    parts[1::2] = [float(number.replace("m", "-")) for number in parts[1::2]]
+    return parts, name

@@ -1,0 +1,110 @@
+"""From scored utterances to the figures of the tables, and their layout as text."""
+
+import unicodedata
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import NamedTuple
+
+from farfield.scoring.bootstrap import Bootstrap, Comparison, Interval, Unit
+from farfield.scoring.scored import ScoredUtterance, SystemResult, grouped, natural_key, pooled
+from farfield.scoring.wer import Errors
+
+ALL = "all"
+
+
+class Cell(NamedTuple):
+    counts: Errors
+    interval: Interval
+
+
+@dataclass
+class SetTable:
+    """The figures of one set: cells by system and condition, and the paired tests on its pooled words."""
+
+    name: str
+    cells: dict[str, dict[str, Cell]] = field(default_factory=dict)
+    comparisons: dict[tuple[str, str], Comparison] = field(default_factory=dict)
+
+    @property
+    def conditions(self) -> list[str]:
+        """In natural order, with `all` last."""
+        names = {condition for row in self.cells.values() for condition in row}
+        return sorted(names, key=lambda name: (name == ALL, natural_key(name)))
+
+
+def tabulate(results: Sequence[SystemResult], unit: Unit = "sentence") -> list[SetTable]:
+    """One table for each set, dev before eval."""
+    names = sorted({name for result in results for name in result.sets}, key=natural_key)
+    return [_tabulate_set(name, {r.name: r.sets[name] for r in results if name in r.sets}, unit) for name in names]
+
+
+def _tabulate_set(name: str, systems: dict[str, list[ScoredUtterance]], unit: Unit) -> SetTable:
+    table = SetTable(name, {system: {} for system in systems})
+    for members in _comparable(systems):
+        parts = [{**grouped(systems[system], _condition), ALL: systems[system]} for system in members]
+        for condition in parts[0]:
+            bootstrap = Bootstrap([part[condition] for part in parts], unit)
+            for index, system in enumerate(members):
+                table.cells[system][condition] = Cell(pooled(parts[index][condition]), bootstrap.interval(index))
+            if condition == ALL:
+                for first, second in combinations(range(len(members)), 2):
+                    table.comparisons[members[first], members[second]] = bootstrap.compare(first, second)
+    return table
+
+
+def _condition(utterance: ScoredUtterance) -> str:
+    """A corpus's own condition `all` must not pass for the pooled set."""
+    return f"{ALL} (condition)" if utterance.condition == ALL else utterance.condition
+
+
+def _comparable(systems: dict[str, list[ScoredUtterance]]) -> list[list[str]]:
+    """Groups of systems with the same references. A stale result may come from an earlier corpus."""
+    groups: dict[Hashable, list[str]] = {}
+    for name, utterances in systems.items():
+        key = frozenset((each.id, each.speaker, each.condition, each.reference) for each in utterances)
+        groups.setdefault(key, []).append(name)
+    return list(groups.values())
+
+
+def format_interval(interval: Interval | Comparison) -> str:
+    return f"[{interval.low:.2f}, {interval.high:.2f}]"
+
+
+def format_tables(tables: Sequence[SetTable], stale: set[str]) -> str:
+    """The tables for a terminal."""
+    blocks = []
+    for table in tables:
+        conditions = table.conditions
+        rows = [[f"{table.name}: WER %", *conditions, "95 % interval"]]
+        for system, cells in table.cells.items():
+            rates = [f"{cells[name].counts.wer:.2f}" if name in cells else "-" for name in conditions]
+            rows.append([system + " (stale)" * (system in stale), *rates, format_interval(cells[ALL].interval)])
+        blocks.append(align_columns(rows) + "\n")
+    return "\n".join(blocks) or "No system has been scored.\n"
+
+
+def align_columns(rows: Sequence[Sequence[str]], left: int = 1) -> str:
+    """Rows as lines, with the first `left` columns flush left and the others flush right."""
+    texts = [[printable(text) for text in row] for row in rows]
+    widths = [max(map(display_width, column)) for column in zip(*texts, strict=True)]
+    lines = []
+    for row in texts:
+        gaps = [" " * (width - display_width(text)) for text, width in zip(row, widths, strict=True)]
+        lines.append("  ".join(row[k] + gap if k < left else gap + row[k] for k, gap in enumerate(gaps)).rstrip())
+    return "\n".join(lines)
+
+
+def printable(text: str) -> str:
+    """Control characters would be commands to the terminal."""
+    if text.isprintable():
+        return text
+    return "".join(repr(char)[1:-1] if unicodedata.category(char) == "Cc" else char for char in text)
+
+
+def display_width(text: str) -> int:
+    """Columns on a terminal: none for a combining mark, two for an East Asian character."""
+    if text.isascii():
+        return len(text)
+    visible = (char for char in text if unicodedata.category(char) not in ("Mn", "Me", "Cf"))
+    return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in visible)
