@@ -1,0 +1,102 @@
+"""Features as the model sees them: with deltas or splicing, transformed and adapted."""
+
+import tempfile
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from farfield.engines.inputs import Features
+from farfield.formats.kaldi.archive import matrix_shapes, read_matrices
+from farfield.parallel import ordered_map
+
+MAPPED_FROM_BYTES = 1 << 29
+BATCH_FRAMES = 4096
+
+
+def splice(frames: np.ndarray, left: int, right: int) -> np.ndarray:
+    """(T, D) to (T, (left + 1 + right) D), repeating the first and last frames at the ends."""
+    rows = np.arange(len(frames))[:, None] + np.arange(-left, right + 1)
+    return frames.take(rows, axis=0, mode="clip").reshape(len(frames), -1)
+
+
+def add_deltas(frames: np.ndarray, order: int) -> np.ndarray:
+    """(T, D) to (T, (order + 1) D). Each order applies the regression over two frames each side once more."""
+    taps = [np.ones(1)]
+    for _ in range(order):
+        taps.append(np.convolve(taps[-1], np.arange(-2, 3) / 10))
+    filters = np.array([np.pad(tap, 2 * order - len(tap) // 2) for tap in taps], np.float32)
+    windows = splice(frames, 2 * order, 2 * order).reshape(len(frames), 4 * order + 1, -1)
+    return (filters @ windows).reshape(len(frames), -1)
+
+
+class Speech:
+    """`speech[key]` is one utterance (T, dim), and `speech.frames` all of them, in rows `speech.rows[key]`."""
+
+    def __init__(self, features: Features, scratch: Path, threads: int) -> None:
+        self.features, self._scratch, self._threads = features, scratch, threads
+        shapes = matrix_shapes(features.archives)
+        self.keys = list(shapes)
+        ends = np.cumsum([0, *(rows for rows, _ in shapes.values())]).tolist()
+        self.rows = {key: slice(ends[i], ends[i + 1]) for i, key in enumerate(self.keys)}
+        self._static = self._allocate(ends[-1], max((columns for _, columns in shapes.values()), default=0))
+        for key, matrix in read_matrices(features.archives):
+            self._static[self.rows[key]] = matrix
+
+    def __getitem__(self, key: str) -> np.ndarray:
+        return self.frames[self.rows[key]] if "frames" in vars(self) else self._compute(key)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.rows
+
+    def length(self, key: str) -> int:
+        return self.rows[key].stop - self.rows[key].start
+
+    @cached_property
+    def dim(self) -> int:
+        return int(self._compute(self.keys[0]).shape[1])
+
+    @cached_property
+    def frames(self) -> np.ndarray:
+        """Made on first use, after which single utterances are views of it. Ask for it outside of threads."""
+        frames = self._allocate(len(self._static), self.dim)
+
+        def fill(keys: list[str]) -> None:
+            for key in keys:
+                frames[self.rows[key]] = self._compute(key)
+
+        list(ordered_map(fill, self.batches(), self._threads))
+        return frames
+
+    def batches(self, wanted: Iterable[str] | None = None, frames: int = BATCH_FRAMES) -> list[list[str]]:
+        """Runs of utterances to hand to threads. They do not depend on the number of threads."""
+        chosen = set(self.keys if wanted is None else wanted)
+        batches: list[list[str]] = []
+        filled = frames
+        for key in filter(chosen.__contains__, self.keys):
+            if filled >= frames:
+                batches.append([])
+                filled = 0
+            batches[-1].append(key)
+            filled += self.length(key)
+        return batches
+
+    def _allocate(self, rows: int, columns: int) -> np.ndarray:
+        if 4 * rows * columns < MAPPED_FROM_BYTES:
+            return np.empty((rows, columns), np.float32)
+        with tempfile.TemporaryFile(dir=self._scratch) as file:
+            return np.asarray(np.memmap(file, np.float32, "w+", shape=(rows, columns)))
+
+    def _compute(self, key: str) -> np.ndarray:
+        features, frames = self.features, self._static[self.rows[key]]
+        if features.deltas:
+            frames = add_deltas(frames, features.deltas)
+        if any(features.splice):
+            frames = splice(frames, *features.splice)
+        if features.transform is not None:
+            frames = frames @ features.transform.T.astype(np.float32)
+        if features.adaptation is not None:
+            affine = features.adaptation[key].astype(np.float32)
+            frames = frames @ affine[:, :-1].T + affine[:, -1]
+        return frames

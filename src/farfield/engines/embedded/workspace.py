@@ -1,0 +1,27 @@
+"""What the facets of the embedded engine share: threads, and the features that are in use."""
+
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import TextIO, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from farfield.engines.embedded.speech import Speech
+from farfield.engines.inputs import Features
+from farfield.engines.recent import Recent
+from farfield.parallel import ordered_map
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Workspace:
+    def __init__(self, scratch: Path, threads: int, log: TextIO) -> None:
+        scratch.mkdir(parents=True, exist_ok=True)
+        self.folder, self.threads, self.log = scratch, threads, log
+        # We thread over utterances, and a threaded BLAS would make sums depend on the number of cores.
+        threadpool_limits(1, user_api="blas")
+        self.speech: Recent[Features, Speech] = Recent(2, lambda features: Speech(features, scratch, threads))
+
+    def each(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        return ordered_map(function, items, self.threads)

@@ -1,0 +1,38 @@
+"""Where Kaldi's programs are, and which of them each facet runs."""
+
+import functools
+import os
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+_STEPS = "copy-feats add-deltas splice-feats transform-feats"
+
+PROGRAMS = {
+    "features": "compute-mfcc-feats compute-plp-feats compute-fbank-feats compute-cmvn-stats apply-cmvn",
+    "alignment": f"{_STEPS} compile-train-graphs align-equal-compiled gmm-align-compiled convert-ali",
+    "gmm": f"{_STEPS} gmm-init-mono gmm-acc-stats gmm-acc-stats-twofeats gmm-sum-accs gmm-est",
+    "trees": f"{_STEPS} acc-tree-stats sum-tree-stats cluster-phones compile-questions build-tree gmm-init-model",
+    "transforms": f"{_STEPS} acc-lda est-lda gmm-acc-mllt est-mllt gmm-transform-means",
+    "graphs": "",
+    "decoding": "",
+    "lattices": "",
+}
+
+
+@functools.cache
+def _search_path(root: str, path: str) -> str:
+    """A source tree keeps its programs in src/*bin; an installed Kaldi, such as conda's, in bin."""
+    base = Path(root)
+    folders = [*sorted(base.glob("src/*bin")), base / "tools/openfst/bin", base / "bin"] if root else []
+    return os.pathsep.join([*map(str, folders), path])
+
+
+def find_program(name: str) -> Path | None:
+    """Look under KALDI_ROOT, then on PATH."""
+    found = shutil.which(name, path=_search_path(os.environ.get("KALDI_ROOT", ""), os.environ.get("PATH", "")))
+    return Path(found).absolute() if found else None
+
+
+def missing_programs(facets: Iterable[str]) -> list[str]:
+    return sorted({name for facet in facets for name in PROGRAMS[facet].split() if not find_program(name)})

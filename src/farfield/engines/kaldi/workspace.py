@@ -1,0 +1,154 @@
+"""The scratch folder in which Kaldi's programs run.
+
+Kaldi reads pipes, commas and colons in a name as syntax, so programs only ever see short names made here.
+"""
+
+import itertools
+import shutil
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple, TextIO, TypeVar
+
+import numpy as np
+
+from farfield.engines.inputs import AcousticModel, Features
+from farfield.engines.kaldi.pipeline import Command, flags, run_pipeline
+from farfield.engines.protocol import Posteriors
+from farfield.engines.recent import Recent
+from farfield.formats.atomic import atomic_path
+from farfield.formats.kaldi.archive import (
+    Alignments,
+    matrix_shapes,
+    read_matrices,
+    write_integer_vectors,
+    write_matrices,
+)
+from farfield.formats.kaldi.posterior import write_posteriors
+from farfield.formats.kaldi.stream import write_matrix
+from farfield.parallel import ordered_map
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Part(NamedTuple):
+    """One thread's share of the features, ready to read."""
+
+    keys: list[str]
+    archive: str
+    index: str
+
+    @property
+    def sequential(self) -> str:
+        return f"ark:{self.archive}"
+
+    @property
+    def by_key(self) -> str:
+        return f"scp:{self.index}"
+
+
+class Workspace:
+    def __init__(self, scratch: Path, threads: int, log: TextIO) -> None:
+        scratch.mkdir(parents=True, exist_ok=True)
+        self.folder, self.threads, self.log = scratch.absolute(), threads, log
+        self._numbers = itertools.count()
+        self._static: dict[tuple[Path, ...], list[tuple[list[str], str]]] = {}
+        self.parts: Recent[Features, list[Part]] = Recent(3, self._prepare, self._discard)
+        """Transformed features, written once and split the same way for every view of the same archives."""
+        self.model: Recent[AcousticModel, str] = Recent(4, lambda model: self.put("mdl", model.write), self.remove)
+        """The name of a file that holds the model."""
+
+    def run(self, *commands: Command) -> str:
+        return run_pipeline(commands, self.folder, self.log)
+
+    def each(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        return list(ordered_map(function, items, self.threads))
+
+    def name(self, suffix: str) -> str:
+        return f"{next(self._numbers)}.{suffix}"
+
+    def put(self, suffix: str, write: Callable[[Path], object]) -> str:
+        name = self.name(suffix)
+        write(self.folder / name)
+        return name
+
+    def text(self, lines: Iterable[str]) -> str:
+        return self.put("txt", lambda path: path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8"))
+
+    def link(self, path: Path) -> str:
+        return self.put("link", lambda link: link.symlink_to(path.absolute()))
+
+    def take(self, name: str, read: Callable[[Path], Result]) -> Result:
+        """Read a file that a program wrote, and delete it."""
+        result = read(self.folder / name)
+        self.remove(name)
+        return result
+
+    def remove(self, *names: str) -> None:
+        for name in names:
+            (self.folder / name).unlink(missing_ok=True)
+
+    def join(self, names: Sequence[str], out: Path) -> None:
+        """Move archives, one after the other, into `out`."""
+        with atomic_path(out) as partial, partial.open("wb") as whole:
+            for name in names:
+                with (self.folder / name).open("rb") as piece:
+                    shutil.copyfileobj(piece, whole)
+        self.remove(*names)
+
+    def alignments(self, alignments: Alignments, keys: Iterable[str]) -> str:
+        entries = ((key, alignments[key]) for key in keys if key in alignments)
+        return self.put("ali", lambda path: write_integer_vectors(path, entries))
+
+    def posteriors(self, posteriors: Posteriors, keys: Iterable[str]) -> str:
+        entries = ((key, posteriors[key]) for key in keys if key in posteriors)
+        return self.put("post", lambda path: write_posteriors(path, entries))
+
+    def parts_with(self, features: Features, wanted: Iterable[str]) -> list[Part]:
+        """The parts that hold any of these utterances: a program that has nothing to do fails."""
+        keys = set(wanted)
+        return [part for part in self.parts(features) if not keys.isdisjoint(part.keys)]
+
+    def _split(self, archives: tuple[Path, ...]) -> list[tuple[list[str], str]]:
+        if archives not in self._static:
+            lengths = np.array([rows for rows, _ in matrix_shapes(archives).values()], np.int64)
+            owners = (np.cumsum(lengths) - lengths) * self.threads // max(1, lengths.sum())
+            matrices = read_matrices(archives)
+            self._static[archives] = []
+            for count in np.unique(owners, return_counts=True)[1]:
+                name = self.name("ark")
+                write_matrices(self.folder / name, itertools.islice(matrices, count))
+                self._static[archives].append((list(matrix_shapes(self.folder / name)), name))
+        return self._static[archives]
+
+    def _prepare(self, features: Features) -> list[Part]:
+        def prepare(static: tuple[list[str], str]) -> Part:
+            part = Part(static[0], self.name("ark"), self.name("scp"))
+            steps = self._steps(features, part.keys) or [["copy-feats"]]
+            sources = [f"ark:{static[1]}", *["ark:-"] * (len(steps) - 1)]
+            sinks = [*sources[1:], f"ark,scp:{part.archive},{part.index}"]
+            self.run(*([*step, source, sink] for step, source, sink in zip(steps, sources, sinks, strict=True)))
+            return part if features.fmpe is None else self._add_offsets(features, part)
+
+        return self.each(prepare, self._split(features.archives))
+
+    def _steps(self, features: Features, keys: list[str]) -> list[Command]:
+        transform, adaptation = features.transform, features.adaptation
+        steps: list[Command] = []
+        if features.deltas:
+            steps.append(["add-deltas", *flags(delta_order=features.deltas)])
+        if any(features.splice):
+            steps.append(["splice-feats", *flags(left_context=features.splice[0], right_context=features.splice[1])])
+        if transform is not None:
+            steps.append(["transform-feats", self.put("mat", lambda path: write_matrix(path, transform))])
+        if adaptation is not None:
+            entries = ((key, adaptation[key].astype(np.float32)) for key in keys)
+            steps.append(["transform-feats", "ark:" + self.put("trans", lambda path: write_matrices(path, entries))])
+        return steps
+
+    def _add_offsets(self, features: Features, plain: Part) -> Part:
+        raise NotImplementedError
+
+    def _discard(self, parts: list[Part]) -> None:
+        for part in parts:
+            self.remove(part.archive, part.index)

@@ -1,0 +1,76 @@
+"""The settings that engines read. The recipe embeds them as they are."""
+
+from typing import Literal, NamedTuple
+
+from pydantic import Field, model_validator
+
+from farfield.settings import Settings
+
+
+class Extraction(Settings):
+    """A kind of static features."""
+
+    kind: Literal["mfcc", "plp", "fbank", "melspec"]
+    """`fbank` is the logarithm of `melspec`, the mel power spectrum."""
+    mel_bins: int = Field(23, ge=3)
+    """Triangular mel filters."""
+    cepstra: int = Field(13, ge=1)
+    """Coefficients of `mfcc` and `plp`, C0 included."""
+    frame_length: float = Field(25.0, gt=0)
+    """In milliseconds."""
+    frame_shift: float = Field(10.0, gt=0)
+    """In milliseconds."""
+    low_frequency: float = Field(20.0, ge=0)
+    """Lower edge of the filters, in Hz."""
+    high_frequency: float = 0.0
+    """Upper edge of the filters, in Hz. Zero or less counts from the Nyquist frequency."""
+    dither: float = Field(1.0, ge=0)
+    """Deviation of the noise added to the 16-bit samples, seeded by the utterance id."""
+    normalise: Literal["utterance", "speaker", "none"] = "utterance"
+    """Whose mean is subtracted."""
+
+    @model_validator(mode="after")
+    def _enough_bins(self) -> "Extraction":
+        if self.kind in ("mfcc", "plp") and self.cepstra > self.mel_bins:
+            raise ValueError("cepstra cannot exceed mel_bins")
+        return self
+
+
+class Aligning(Settings):
+    """Forced alignment of the training speech."""
+
+    beam: float = Field(10.0, gt=0)
+    """Search beam."""
+    retry_beam: float = Field(40.0, gt=0)
+    """Beam of a second try, for utterances that do not reach their end."""
+    acoustic_scale: float = Field(0.1, gt=0)
+    """Weight of the log likelihoods against the transitions."""
+    max_lost: float = Field(0.2, ge=0, le=1)
+    """Training fails if a larger share of the utterances is left out."""
+
+
+class Decoding(Settings):
+    """Beam search to word lattices."""
+
+    beam: float = Field(13.0, gt=0)
+    """Search beam."""
+    lattice_beam: float = Field(6.0, gt=0)
+    """Paths that cost this much more than the best are pruned from the lattice."""
+    max_active: int = Field(7000, ge=2)
+    """Most states alive in a frame."""
+    min_active: int = Field(200, ge=0)
+    """The beam widens to keep this many states alive."""
+    acoustic_scale: float = Field(0.083333, gt=0)
+    """Weight of the log likelihoods during search and pruning. Lattices hold unscaled costs."""
+
+
+class Weights(NamedTuple):
+    """A path costs graph + acoustic / lm_weight + insertion_penalty * words."""
+
+    lm_weight: float
+    insertion_penalty: float = 0.0
+
+
+TRANSITION_SCALE = 1.0
+SELF_LOOP_SCALE = 0.1
+SILENCE_PROBABILITY = 0.5

@@ -1,0 +1,31 @@
+"""A cache for the last few large things that an engine has made."""
+
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+
+class Recent(Generic[Key, Value]):
+    """Keyed by identity. The oldest entry goes before a new one is made, so no more than `size` ever exist."""
+
+    def __init__(
+        self, size: int, make: Callable[[Key], Value], discard: Callable[[Value], object] | None = None
+    ) -> None:
+        self._size, self._make, self._discard = size, make, discard
+        self._entries: dict[int, tuple[Key, Value]] = {}
+
+    def __call__(self, key: Key) -> Value:
+        entry = self._entries.pop(id(key), None)
+        if entry is None:
+            self._evict()
+            entry = key, self._make(key)
+        self._entries[id(key)] = entry
+        return entry[1]
+
+    def _evict(self) -> None:
+        while len(self._entries) >= self._size:
+            _, value = self._entries.pop(next(iter(self._entries)))
+            if self._discard:
+                self._discard(value)
