@@ -1,0 +1,45 @@
+"""`farfield check`: every problem of a corpus directory at once."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from farfield.formats.corpus import SetSummary, check_corpus
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("corpus", type=Path, metavar="DIR", help="a folder with train/, dev/, eval/ and lexicon.txt")
+    parser.add_argument(
+        "--no-commands", action="store_true", help="refuse `command |` entries instead of running a few"
+    )
+    parser.add_argument(
+        "--sample-rate", type=_rate, metavar="HZ", help="accept mixed rates, as a run with audio.sample_rate set does"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    report = check_corpus(args.corpus, sample_rate=args.sample_rate, allow_commands=not args.no_commands)
+    if report.sets:
+        print(f"{'set':<6}{'utterances':>11}{'speakers':>10}{'minutes':>9}{'Hz':>7}{'channels':>10}  conditions")
+    for name, summary in report.sets.items():
+        print(_row(name, summary))
+    for note in report.notes:
+        print(f"note: {note}")
+    sys.stdout.flush()
+    for problem in report.problems:
+        print(f"problem: {problem}", file=sys.stderr)
+    if report.problems:
+        return 1
+    print(f"No problems in {args.corpus}.")
+    return 0
+
+
+def _row(name: str, summary: SetSummary) -> str:
+    sizes = f"{summary.utterances:>11}{summary.speakers:>10}{summary.seconds / 60:>9.1f}"
+    return f"{name:<6}{sizes}{summary.rate:>7}{summary.channels:>10}  {', '.join(summary.conditions) or '-'}"
+
+
+def _rate(text: str) -> int:
+    if not text.isdecimal() or int(text) == 0:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a rate in Hz, such as 16000")
+    return int(text)

@@ -1,0 +1,138 @@
+"""Where an utterance's samples come from: files or commands, whole or a segment."""
+
+import subprocess
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from farfield.errors import InputError
+from farfield.formats.audio import Audio, AudioInfo, audio_info, decode_audio, decoded_info, read_audio, unpack_stream
+from farfield.formats.cache import RECORDINGS
+
+SEGMENT_OVERSHOOT = 0.5
+"""Seconds by which a segment may end after its recording, as in Kaldi."""
+
+MICROPHONE_SLACK = 0.05
+"""Seconds by which the files of one array may differ in length. They are cut to the shortest."""
+
+
+class Command(NamedTuple):
+    """A shell command that writes audio to its standard output, without the final `|`."""
+
+    line: str
+    directory: str
+
+    def __str__(self) -> str:
+        return f"the output of `{self.line}`"
+
+    def run(self) -> bytes:
+        try:
+            done = subprocess.run(
+                self.line, shell=True, cwd=self.directory, stdin=subprocess.DEVNULL, capture_output=True
+            )
+        except OSError as error:
+            raise InputError(f"`{self.line}` cannot start in {self.directory}: {error.strerror}.") from None
+        if done.returncode:
+            said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or "no message"
+            raise InputError(
+                f"`{self.line}` failed in {self.directory} with status {done.returncode} ({said}). "
+                "Correct the command, or put its program on PATH."
+            )
+        return unpack_stream(done.stdout, str(self))
+
+
+Part = str | Command
+
+
+@dataclass(frozen=True, slots=True)
+class AudioSource:
+    """The channels of `parts`, stacked, from `start` to `end` seconds. A string is always a file, never a command.
+
+    `channel`, counted from 0, keeps only that one.
+    """
+
+    parts: tuple[Part, ...]
+    start: float = 0.0
+    end: float | None = None
+    channel: int | None = None
+
+    @classmethod
+    def from_files(cls, *paths: Path | str, start: float = 0.0, end: float | None = None) -> "AudioSource":
+        return cls(tuple(str(Path(path).absolute()) for path in paths), start, end)
+
+    @property
+    def is_segment(self) -> bool:
+        return self.start > 0 or self.end is not None or self.channel is not None
+
+    @property
+    def has_commands(self) -> bool:
+        return any(isinstance(part, Command) for part in self.parts)
+
+    def read(self) -> Audio:
+        """Safe on any thread. The segments of a piped or compressed recording share one decoding of it."""
+        first, last = 0, None
+        if self.is_segment:
+            first, last = self._range(self.recording_info())
+        pieces = [self._read_part(part, first, last) for part in self.parts]
+        whole = self._stacked([AudioInfo(len(samples), samples.shape[1], rate) for samples, rate in pieces])
+        samples = pieces[0].samples
+        if len(pieces) > 1:
+            samples = np.concatenate([piece.samples[:, : whole.frames] for piece in pieces])
+        return Audio(samples if self.channel is None else samples[[self.channel]], whole.rate)
+
+    def info(self) -> AudioInfo:
+        """The size of what `read` gives. Files are not decoded, but a command is run."""
+        return self.info_within(self.recording_info())
+
+    def recording_info(self) -> AudioInfo:
+        """The size of the whole recording."""
+        return self._stacked(
+            [decoded_info(self._output(p), str(p)) if isinstance(p, Command) else audio_info(p) for p in self.parts]
+        )
+
+    def info_within(self, recording: AudioInfo) -> AudioInfo:
+        """`info`, for a caller that has `recording_info` already."""
+        first, last = self._range(recording)
+        return AudioInfo(recording.channels if self.channel is None else 1, last - first, recording.rate)
+
+    def to_json(self) -> list[Any]:
+        parts = [list(part) if isinstance(part, Command) else str(part) for part in self.parts]
+        return [parts, self.start, self.end, self.channel]
+
+    @classmethod
+    def from_json(cls, value: Sequence[Any]) -> "AudioSource":
+        return cls(tuple(part if isinstance(part, str) else Command(*part) for part in value[0]), *value[1:])
+
+    def _output(self, command: Command) -> bytes:
+        return RECORDINGS.get(command, command.run) if self.is_segment else command.run()
+
+    def _read_part(self, part: Part, first: int, last: int | None) -> Audio:
+        if isinstance(part, Command):
+            return decode_audio(self._output(part), str(part), first, last)
+        return read_audio(part, first, last)
+
+    def _stacked(self, infos: list[AudioInfo]) -> AudioInfo:
+        first = infos[0]
+        for part, info in zip(self.parts, infos, strict=True):
+            if info.rate != first.rate or abs(info.seconds - first.seconds) > MICROPHONE_SLACK:
+                raise InputError(
+                    f"{part} has {info.frames} samples at {info.rate} Hz, but {self.parts[0]} has {first.frames} at "
+                    f"{first.rate} Hz. List microphones that were recorded together."
+                )
+        return AudioInfo(sum(info.channels for info in infos), min(info.frames for info in infos), first.rate)
+
+    def _range(self, recording: AudioInfo) -> tuple[int, int]:
+        end = recording.seconds if self.end is None else self.end
+        if self.start > recording.seconds or end > recording.seconds + SEGMENT_OVERSHOOT:
+            raise InputError(
+                f"the segment from {self.start:g} to {end:g} s is outside {self.parts[0]}, which lasts "
+                f"{recording.seconds:g} s. Correct its times in `segments`, in seconds."
+            )
+        if self.channel is not None and self.channel >= recording.channels:
+            raise InputError(
+                f"{self.parts[0]} has no channel {self.channel}. Correct it in `segments`, where channels count from 0."
+            )
+        return round(self.start * recording.rate), min(round(end * recording.rate), recording.frames)
