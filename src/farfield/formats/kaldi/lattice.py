@@ -12,7 +12,8 @@ class Lattice:
 
     The end state is not stored in files: an arc into it, always with word 0, is the final weight of its source.
     Arcs are sorted by source. Arc a covers the transition ids `ids[id_offsets[a] : id_offsets[a + 1]]`.
-    Acoustic costs are unscaled. A lattice without arcs has no path.
+    Acoustic costs are unscaled. Every state lies on a path from start to end, so a lattice without arcs has no path.
+    `lattice_sort.sorted_lattice` brings any acyclic arcs into this form.
     """
 
     source: np.ndarray  # int32 (arcs,)
@@ -42,3 +43,39 @@ class Lattice:
     @cached_property
     def num_states(self) -> int:
         return int(self.target.max(initial=0)) + 1
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """The number of frames of each arc."""
+        return np.diff(self.id_offsets)
+
+    @cached_property
+    def first_arc(self) -> np.ndarray:
+        """The arcs that leave state s are `first_arc[s]` up to `first_arc[s + 1]`."""
+        return np.searchsorted(self.source, np.arange(self.num_states + 1)).astype(np.int32)
+
+    def take(self, arcs: np.ndarray) -> "Lattice":
+        """These arcs in this order, between the same states. The caller keeps the lattice in form."""
+        offsets, ids = gather_runs(self.ids, self.id_offsets[arcs], self.lengths[arcs])
+        columns = self.source, self.target, self.word, self.graph_cost, self.acoustic_cost
+        source, target, word, graph_cost, acoustic_cost = (column[arcs] for column in columns)
+        return Lattice(source, target, word, graph_cost, acoustic_cost, offsets, ids)
+
+
+def offsets_of(lengths: np.ndarray) -> np.ndarray:
+    """Where runs of these lengths begin when they are laid end to end, and where the last one ends."""
+    offsets = np.zeros(len(lengths) + 1, np.int32)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+def run_indices(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The ranges `start` up to `start + length`, end to end."""
+    offsets = offsets_of(lengths)
+    indices: np.ndarray = np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1], dtype=np.int32)
+    return indices
+
+
+def gather_runs(values: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The offsets and the contents of runs of `values`, laid end to end."""
+    return offsets_of(lengths), values.take(run_indices(starts, lengths))

@@ -1,0 +1,197 @@
+"""Archives of Kaldi's compact lattices, binary and text.
+
+In binary, a header is followed by 32-bit fields. A state is its final weight, a 64-bit count, and that many arcs.
+An arc is its word twice, a weight and its target. A weight is two costs, a count, and that many transition ids.
+"""
+
+import struct
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from farfield.formats.kaldi.archive import read_archive, write_archive
+from farfield.formats.kaldi.lattice import Lattice, gather_runs, offsets_of, run_indices
+from farfield.formats.kaldi.lattice_sort import sorted_lattice
+from farfield.formats.kaldi.stream import Reader, Writer, open_reader
+from farfield.parallel import kernel
+
+_MAGIC = struct.pack("<i", 2125659606)
+_TYPE = b"".join(struct.pack("<i", len(name)) + name for name in (b"vector", b"compactlattice44"))
+_HEADER = "iiQqqq"  # version, flags, properties, start, states, arcs
+_VERSION = 2
+_EXPANDED_MUTABLE_ACCEPTOR = 0x10003
+
+
+@kernel
+def _find_weights(fields: np.ndarray, states: int, rows: np.ndarray) -> tuple[int, int]:
+    """The number of weights and of fields in a lattice, or -1 fields if it is cut short or malformed.
+
+    As far as there are `rows`, each gets a weight's (source, target, word, position), a state's final weight last.
+    """
+    count, at = 0, 0
+    for state in range(states):
+        if at + 3 > len(fields) or fields[at + 2] < 0 or at + 5 + fields[at + 2] > len(fields):
+            return count, -1
+        final, at = at, at + 5 + fields[at + 2]
+        if fields[at - 2] < 0 or fields[at - 1] != 0:
+            return count, -1
+        for _ in range(fields[at - 2]):
+            if at + 5 > len(fields) or fields[at + 4] < 0 or at + 6 + fields[at + 4] > len(fields):
+                return count, -1
+            arc, at = at, at + 6 + fields[at + 4]
+            if not 0 <= fields[at - 1] < states:
+                return count, -1
+            if count < len(rows):
+                rows[count, 0], rows[count, 1] = state, fields[at - 1]
+                rows[count, 2], rows[count, 3] = fields[arc + 1], arc + 2
+            count += 1
+        if count < len(rows):
+            rows[count, 0], rows[count, 1], rows[count, 2], rows[count, 3] = state, states, 0, final
+        count += 1
+    return count, at
+
+
+def _take_binary(reader: Reader) -> tuple[np.ndarray, int, int, int]:
+    """Step over a lattice. Returns a view of its fields, its start, and its numbers of states and of weights."""
+    if not reader.skip(_TYPE):
+        raise ValueError("a compact lattice was expected; Kaldi's lattice-copy converts other lattices")
+    version, flags, _, start, states, _ = reader.unpack(_HEADER)
+    if version != _VERSION or flags or not -1 <= start < states:
+        raise ValueError("a lattice has a damaged header, or symbol tables")
+    fields = np.frombuffer(reader.data, "<i4", (len(reader.data) - reader.position) // 4, reader.position)
+    weights, size = _find_weights(fields, states, np.zeros((0, 4), np.int32))
+    if size < 0:
+        raise ValueError("a lattice is damaged or ends too early")
+    reader.position += 4 * size
+    return fields[:size], start, states, weights
+
+
+def _checked(arcs: Lattice, start: int, end: int) -> Lattice:
+    """An infinite cost is how a file says that a state is not final."""
+    costs = np.stack([arcs.graph_cost, arcs.acoustic_cost])
+    if not (costs > -np.inf).all():
+        raise ValueError("a lattice has a cost that is not a number")
+    if arcs.word.min(initial=0) < 0 or arcs.ids.min(initial=1) < 1:
+        raise ValueError("a lattice has a negative word or a transition id below 1")
+    return sorted_lattice(arcs.take(np.flatnonzero((costs < np.inf).all(axis=0))), start, end)
+
+
+def _parse_binary(reader: Reader) -> Lattice:
+    fields, start, states, weights = _take_binary(reader)
+    if start < 0:
+        return Lattice.empty()
+    rows = np.empty((weights, 4), np.int32)
+    _find_weights(fields, states, rows)
+    fields = fields.copy()
+    source, target, word, at = rows.T
+    costs = fields.view(np.float32)
+    offsets, ids = gather_runs(fields, at + 3, fields[at + 2])
+    return _checked(Lattice(source, target, word, costs[at], costs[at + 1], offsets, ids), start, states)
+
+
+def _text_lines(reader: Reader) -> Iterator[list[bytes]]:
+    if reader.until(b"\n").strip():
+        raise ValueError("a lattice was expected after the key")
+    while fields := reader.until(b"\n").split():
+        yield fields
+
+
+def _parse_text(reader: Reader) -> Lattice:
+    """A line is `source target word [weight]` or `state [weight]`, and a weight is `graph,acoustic,id_id_id`."""
+    links, costs, runs = [], [], []
+    for fields in _text_lines(reader):
+        weight = (fields.pop() if len(fields) in (2, 4) else b"0,0,").split(b",")
+        if len(fields) not in (1, 3) or len(weight) != 3 or not all(field.isdigit() for field in fields):
+            raise ValueError("a line is no arc of a compact lattice; Kaldi's lattice-copy converts other lattices")
+        links.append([int(field) for field in fields] if len(fields) == 3 else [int(fields[0]), -1, 0])
+        costs.append([float(weight[0]), float(weight[1])])
+        runs.append([int(field) for field in weight[2].split(b"_")] if weight[2] else [])
+    if not links:
+        return Lattice.empty()
+    table = np.array(links, np.int32)
+    # Number the states densely. As an unsigned number, the end's -1 comes last.
+    names, numbers = np.unique(np.append(table[:, :2].astype(np.uint32), np.uint32(2**32 - 1)), return_inverse=True)
+    source, target = numbers[:-1].astype(np.int32).reshape(-1, 2).T
+    with np.errstate(over="ignore"):
+        graph_cost, acoustic_cost = np.array(costs, np.float32).T
+    offsets, ids = offsets_of(np.array([len(run) for run in runs])), np.array([i for r in runs for i in r], np.int32)
+    arcs = Lattice(source, target, table[:, 2], graph_cost, acoustic_cost, offsets, ids)
+    return _checked(arcs, int(source[0]), len(names) - 1)
+
+
+def _parse(reader: Reader) -> Lattice:
+    return _parse_binary(reader) if reader.skip(_MAGIC) else _parse_text(reader)
+
+
+def _with_one_final_weight_per_state(lattice: Lattice) -> Lattice:
+    """If the arcs into the end cannot all be final weights, the end becomes a stored state."""
+    end = lattice.num_states - 1
+    final = lattice.target == end
+    if np.diff(lattice.source[final]).all() and not lattice.word[final].any():
+        return lattice
+    last = dict(source=end, target=end + 1, word=0, graph_cost=0, acoustic_cost=0, id_offsets=len(lattice.ids))
+    columns = {name: getattr(lattice, name) for name in last}
+    return replace(lattice, **{name: np.insert(old, len(old), last[name]) for name, old in columns.items()})
+
+
+def _fields_of(lattice: Lattice) -> np.ndarray:
+    states, lengths = lattice.num_states - 1, lattice.lengths
+    final = lattice.target == states
+    arcs, finals = np.flatnonzero(~final), np.flatnonzero(final)
+    owner = lattice.source[arcs]
+    heads = np.full(states, 5, np.int32)
+    heads[lattice.source[finals]] += lengths[finals]
+    before_head, before_arc = offsets_of(heads), offsets_of(6 + lengths[arcs])
+    counts = np.bincount(owner, minlength=states)
+    head_at = before_head[:-1] + before_arc[offsets_of(counts)[:-1]]
+    arc_at = before_head[owner + 1] + before_arc[:-1]
+    weight_at = np.empty(lattice.num_arcs, np.int32)
+    weight_at[arcs], weight_at[finals] = arc_at + 2, head_at[lattice.source[finals]]
+
+    fields = np.zeros(before_head[-1] + before_arc[-1], "<i4")
+    costs = fields.view("<f4")
+    costs[head_at] = costs[head_at + 1] = np.inf
+    fields[head_at + heads - 2] = counts
+    fields[arc_at] = fields[arc_at + 1] = lattice.word[arcs]
+    fields[arc_at + 5 + lengths[arcs]] = lattice.target[arcs]
+    costs[weight_at], costs[weight_at + 1], fields[weight_at + 2] = lattice.graph_cost, lattice.acoustic_cost, lengths
+    fields[run_indices(weight_at + 3, lengths)] = lattice.ids
+    return fields
+
+
+def _emit(writer: Writer, lattice: Lattice) -> None:
+    lattice = _with_one_final_weight_per_state(lattice)
+    states = lattice.num_states - 1
+    header = struct.pack("<" + _HEADER, _VERSION, 0, _EXPANDED_MUTABLE_ACCEPTOR, 0 if states else -1, states, 0)
+    writer.raw(_MAGIC + _TYPE + header).raw(_fields_of(lattice).tobytes())
+
+
+def read_lattices(paths: Path | Iterable[Path]) -> Iterator[tuple[str, Lattice]]:
+    """States come sorted, and those on no path from start to end are dropped."""
+    return read_archive(paths, _parse, "lattices")
+
+
+def write_lattices(path: Path, entries: Iterable[tuple[str, Lattice]]) -> None:
+    write_archive(path, entries, _emit)
+
+
+def index_lattices(path: Path) -> dict[str, int]:
+    """The byte offset of each lattice, as it stands after the colon in a Kaldi script file."""
+
+    def offset(reader: Reader) -> int:
+        position = reader.position
+        if reader.skip(_MAGIC):
+            _take_binary(reader)
+        else:
+            _parse_text(reader)
+        return position
+
+    return dict(read_archive(path, offset, "lattices"))
+
+
+def read_lattice_at(path: Path, offset: int) -> Lattice:
+    with open_reader(path, "an archive of lattices") as reader:
+        reader.position = offset
+        return _parse(reader)
