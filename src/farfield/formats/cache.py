@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable
 
 
 class ByteCache:
-    """The values used last, up to `limit` bytes but at least `keep` of them. Threads that want one key compute it once."""
+    """The values used last, up to `limit` bytes but at least `keep` of them. Threads compute a key only once."""
 
     def __init__(self, limit: int, keep: int = 1) -> None:
         self.limit, self.keep = limit, keep

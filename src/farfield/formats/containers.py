@@ -85,7 +85,7 @@ def is_compressed(header: Any) -> bool:
 
 
 def shorten_looks_whole(file: BinaryIO, header: Any) -> bool:
-    """Whether the stream ends as a whole one does: in 32-bit words after 5 bytes, with the quit code 0100, then zeros."""
+    """A whole stream is 5 bytes, then 32-bit words that end with the quit code 0100 and zeros."""
     length = file.seek(0, io.SEEK_END) - header.header_size
     if length < 13 or (length - 5) % 4:
         return False

@@ -32,7 +32,7 @@ SETS = ("train", "dev", "eval")
 
 @dataclass
 class CorpusReport:
-    """`problems` stop a run; `notes` say what a run will do about the rest. `sets` has those with any readable audio."""
+    """`problems` stop a run; `notes` say what a run will do about the rest. `sets` has those with readable audio."""
 
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

@@ -1,6 +1,7 @@
 """Finds files whose names a copy has changed: in case, in the form of an accent, or by compression."""
 
-# ruff: noqa: PTH - pathlib would triple the time for a corpus of many thousand files.
+# pathlib would triple the time for a corpus of many thousand files.
+# ruff: noqa: PTH111, PTH110, PTH116, PTH118, PTH208
 import os
 import stat
 from collections.abc import Sequence

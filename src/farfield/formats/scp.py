@@ -1,5 +1,7 @@
 """The audio tables of a data directory: wav.scp, clean.scp, reverberated.scp, and their further microphones."""
 
+# pathlib would triple the time for a table of many thousand lines.
+# ruff: noqa: PTH113, PTH118
 import os
 import re
 import shlex
@@ -73,7 +75,6 @@ class ScpReader:
 
     def _command(self, line: str) -> Command:
         """A command runs where its relative paths are found, and otherwise in the corpus directory."""
-        # ruff: noqa: PTH113, PTH118 - pathlib would triple the time for a table of many thousand lines.
         words = [double or single or bare.replace("\\", "") for double, single, bare in _ARGUMENT.findall(line)]
         audio = [word for word in words if word.lower().endswith(_AUDIO_SUFFIXES)]
         relative = [word for word in audio or words if not word.startswith("/") and ("." in word or "/" in word)]
