@@ -132,6 +132,8 @@ def _needs_unpacking(file: BinaryIO, name: str) -> bool:
     if head.startswith(b"RIFF"):
         layout = containers.wav_layout(file, name)
         return layout.actual > layout.declared
+    if head.startswith(b"RF64"):
+        containers.check_rf64(file, name)
     if head.startswith(b"NIST_1A"):
         header = containers.sphere_header(file, name)
         padded = file.seek(0, io.SEEK_END) != header.header_size + header.expected_data_bytes

@@ -43,6 +43,14 @@ def wav_layout(file: BinaryIO, name: str, *, streamed: bool = False) -> WavLayou
     raise truncated(name, "it ends before its samples begin")
 
 
+def check_rf64(file: BinaryIO, name: str) -> None:
+    """RF64, the WAV for more than 4 GB, declares its size in 64 bits in its first chunk."""
+    file.seek(20)
+    declared, size = int.from_bytes(file.read(8), "little") + 8, file.seek(0, io.SEEK_END)
+    if size < declared < 1 << 62:
+        raise truncated(name, f"its header declares {declared} bytes, and {size} are there")
+
+
 def with_true_length(data: bytes, layout: WavLayout) -> bytes:
     riff_size, length = (struct.pack("<I", min(n, 0xFFFFFFFF)) for n in (len(data) - 8, layout.actual))
     view = memoryview(data)

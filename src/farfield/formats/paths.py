@@ -11,7 +11,7 @@ from farfield.formats.text import normalise
 
 
 def folded(name: str) -> str:
-    return normalise(name).casefold()
+    return " ".join(normalise(name).casefold().split())
 
 
 def list_folder(folder: Path | str) -> list[str]:

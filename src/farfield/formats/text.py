@@ -82,9 +82,10 @@ def _decode(path: Path) -> str:
         text = _unix_lines(data.decode(encoding))
     except UnicodeDecodeError as error:
         line = _unix_lines(data[: error.start].decode(encoding, "replace")).count("\n") + 1
+        hint = ", for example with `iconv -f latin1 -t utf-8` if it is in Latin-1" if encoding == "utf-8" else ""
         raise InputError(
             f"{path}, line {line}: the byte 0x{data[error.start]:02x} is not valid {encoding.upper()}. "
-            "Save the file as UTF-8, for example with `iconv -f latin1 -t utf-8` if it is in Latin-1."
+            f"Save the file as UTF-8{hint}."
         ) from None
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
@@ -119,10 +120,12 @@ def _encoding(data: bytes) -> str:
         if data.startswith(mark):
             return encoding
     head = data[:4096]
-    if b"\0" not in head:
+    if head.count(0) < 2:
         return "utf-8"
     # Without a mark, only the right reading of UTF-16 or UTF-32 gives ASCII characters and no NUL.
     readings = {encoding: head.decode(encoding, "replace") for encoding in _MARKS}
     shares = {name: sum(map(str.isascii, text)) / len(text) for name, text in readings.items() if "\0" not in text}
     best = max(shares, key=shares.__getitem__, default="utf-8")
-    return best if shares.get(best, 0) > 0.02 else "utf-8"
+    # Stray NULs in UTF-8 also give a few ASCII characters, but its spaces and line ends vanish into other characters.
+    separators = [sum(map(text.count, " \t\r\n")) for text in (readings.get(best, ""), head.decode("latin-1"))]
+    return best if shares.get(best, 0) > 0.02 and 8 * separators[0] >= separators[1] else "utf-8"
