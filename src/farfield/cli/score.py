@@ -1,0 +1,52 @@
+"""`farfield score`: count the word errors of a hypothesis file."""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+
+from farfield.errors import InputError, some
+from farfield.formats.transcripts import FORMATS
+from farfield.scoring.analysis import analyse, format_analysis
+from farfield.scoring.bootstrap import UNITS
+from farfield.scoring.files import ScoringOptions, score_files
+from farfield.scoring.tables import printable
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("reference", metavar="REF", type=Path, help="Kaldi text, trn or CTM, or a Kaldi data directory")
+    add("hypothesis", metavar="HYP", type=Path, help="Kaldi text, trn or CTM")
+    add("--json", action="store_true", help="print one JSON object")
+    add("--compare", metavar="HYP2", type=Path, help="test whether another system's WER differs")
+    add("--utt2spk", metavar="PATH", type=Path, help="the speaker of each utterance (default: beside REF)")
+    add("--utt2cond", metavar="PATH", type=Path, help="the condition of each utterance (default: beside REF)")
+    add("--examples", metavar="N", type=_count, default=3, help="align the N worst utterances (default: %(default)s)")
+    add("--resample", choices=UNITS, default="sentence", help="what the bootstrap draws (default: %(default)s)")
+    add("--case-sensitive", action="store_true", help="count a difference in case as an error")
+    add("--ref-format", choices=FORMATS, help="the format of REF (default: known by its content)")
+    add("--hyp-format", choices=FORMATS, help="the format of HYP and HYP2 (default: known by their content)")
+
+
+def run(args: argparse.Namespace) -> int:
+    options = ScoringOptions(args.ref_format, args.hyp_format, args.utt2spk, args.utt2cond, args.case_sensitive)
+    paths = [args.hypothesis, args.compare] if args.compare else [args.hypothesis]
+    systems, notes = score_files(args.reference, paths, options)
+    if args.resample == "speaker" and len({utterance.speaker for utterance in systems[0]} - {""}) < 2:
+        raise InputError("--resample speaker needs the labels of two or more speakers. Give them with --utt2spk.")
+    analysis = analyse(systems[0], systems[1] if args.compare else None, args.resample, args.examples)
+    for note in notes:
+        print(printable(f"farfield: warning: {note.job}: {note.message}: {some(note.ids)}"), file=sys.stderr)
+    if args.json:
+        warnings = [{"file": note.job, "message": note.message, "ids": note.ids} for note in notes]
+        print(json.dumps(analysis | {"warnings": warnings}, indent=1))
+    else:
+        encoding = sys.stdout.encoding or "utf-8"
+        print(format_analysis(analysis).encode(encoding, "backslashreplace").decode(encoding))
+    return 0
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number of 0 or more")
+    return int(text)
