@@ -1,0 +1,29 @@
+"""Acoustic scores from any kind of model, for alignment, decoding and rescoring."""
+
+from typing import Protocol
+
+import numpy as np
+
+from farfield.engines.inputs import AcousticModel
+from farfield.formats.kaldi.gmm import GmmModel
+
+
+class Scorer(Protocol):
+    """Unscaled log likelihoods of the frames (T, D) of the utterance `key`. Any thread may ask at any time."""
+
+    context: int
+    """A frame's score depends on so many frames on each side. Long utterances are scored in overlapping pieces."""
+
+    def loglikes(self, key: str, frames: np.ndarray, pdfs: np.ndarray | None = None) -> np.ndarray:
+        """C-contiguous float32 (T, len(pdfs)), or (T, all pdfs)."""
+
+    def entries(self, key: str, frames: np.ndarray, frame_index: np.ndarray, pdf_index: np.ndarray) -> np.ndarray:
+        """float32 (n,), the same as `loglikes(key, frames)[frame_index, pdf_index]`."""
+
+
+def scorer(model: AcousticModel) -> Scorer:
+    if isinstance(model, GmmModel):
+        from farfield.engines.embedded.mixture_scorer import MixtureScorer
+
+        return MixtureScorer(model.mixtures)
+    raise TypeError(f"the embedded engine cannot score a {type(model).__name__}")
