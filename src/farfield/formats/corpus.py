@@ -9,7 +9,7 @@ from pathlib import Path
 
 from farfield.errors import InputError, some
 from farfield.formats.arpa import read_arpa
-from farfield.formats.datadir import scan_data_dir
+from farfield.formats.datadir import describe_data_dir, scan_data_dir
 from farfield.formats.lexicon import Lexicon, read_lexicon
 from farfield.formats.paths import find_entry, list_folder
 from farfield.formats.problems import Problems
@@ -91,9 +91,7 @@ def corpus_fingerprints(folder: Path) -> dict[str, str]:
         raise InputError(nothing)
     digests = {}
     for name in SETS:
-        scan = scan_data_dir(folder / name, problems)
-        content = [utterance.to_json() for utterance in scan.utterances], sorted(scan.stamps.items())
-        digests[name] = _digest([json.dumps(content)])
+        digests[name] = _digest(describe_data_dir(folder / name, problems))
     problems.raise_any()
     digests["lexicon"] = _digest([json.dumps(read_lexicon(find_lexicon(folder)))])
     lm = find_lm(folder)

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,6 +21,7 @@ __all__ = [
     "Command",
     "DataDirScan",
     "Utterance",
+    "describe_data_dir",
     "load_utterances",
     "read_data_dir",
     "save_utterances",
@@ -29,6 +30,7 @@ __all__ = [
 ]
 
 POOLED_CONDITION = "all"
+_AUDIO_TABLES = ("wav", "clean", "reverberated")
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,11 +58,10 @@ class Utterance:
 
 @dataclass
 class DataDirScan:
-    """The utterances whose audio was found, every transcript, and the size and time of each audio file."""
+    """The utterances whose audio was found, and every transcript."""
 
     utterances: list[Utterance] = field(default_factory=list)
     transcripts: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    stamps: dict[str, tuple[int, int]] = field(default_factory=dict)
 
 
 class _Segment(NamedTuple):
@@ -82,8 +83,7 @@ def scan_data_dir(
     folder: Path, problems: Problems, *, allow_commands: bool = True, need_text: bool = True
 ) -> DataDirScan:
     """Like `read_data_dir`, but adds to `problems` and goes on. It opens no audio and runs no command."""
-    folder = Path(folder)
-    folder = folder if folder.exists() else find_entry(folder.parent, folder.name) or folder
+    folder = _find_folder(Path(folder))
     if not folder.is_dir():
         problems.add(f"{folder} is not a folder. Give a Kaldi data directory, with wav.scp and text.")
         return DataDirScan()
@@ -91,7 +91,7 @@ def scan_data_dir(
         if not find_entry(folder, name):
             problems.add(f"{folder / name} is missing. Write one line for each utterance: its id, then {content}.")
     reader = ScpReader(folder, allow_commands, problems)
-    audio, clean, reverberated = (reader.read(stem) for stem in ("wav", "clean", "reverberated"))
+    audio, clean, reverberated = (reader.read(stem) for stem in _AUDIO_TABLES)
     text, speakers, conditions = (_read_optional(folder, name, problems) for name in ("text", "utt2spk", "utt2cond"))
     transcripts = {key: tuple(value.split()) for key, (_, value) in (text or {}).items()}
     _check_labels(folder, speakers or {}, conditions or {}, problems)
@@ -119,7 +119,23 @@ def scan_data_dir(
             parallel = _parallel(clean, key, segment), _parallel(reverberated, key, segment)
             source = AudioSource(parts, *segment[1:])
             utterances.append(Utterance(key, *labels, transcripts.get(key, ()), source, *parallel))
-    return DataDirScan(utterances, transcripts, reader.finder.stamps)
+    return DataDirScan(utterances, transcripts)
+
+
+def describe_data_dir(folder: Path, problems: Problems) -> Iterator[str]:
+    """Text that changes with the content of the tables, and with the place, size and time of their audio files.
+
+    Every run asks for this, so it builds no utterances and does not compare one table with another.
+    """
+    folder = _find_folder(Path(folder))
+    reader = ScpReader(folder, True, problems)
+    for stem in _AUDIO_TABLES:
+        yield json.dumps(reader.read(stem), sort_keys=True)
+    for name in ("text", "utt2spk", "utt2cond", "segments"):
+        rows = _read_optional(folder, name, problems)
+        yield json.dumps(rows and {key: " ".join(value.split()) for key, (_, value) in rows.items()}, sort_keys=True)
+    stamps = reader.finder.stamps
+    yield json.dumps([stamps[path] for path in sorted(stamps)])
 
 
 def write_data_dir(folder: Path, utterances: Iterable[Utterance]) -> None:
@@ -158,6 +174,10 @@ def load_utterances(path: Path) -> list[Utterance]:
 
 
 _Rows = dict[str, tuple[int, str]]
+
+
+def _find_folder(folder: Path) -> Path:
+    return folder if folder.exists() else find_entry(folder.parent, folder.name) or folder
 
 
 def _read_optional(folder: Path, name: str, problems: Problems) -> _Rows | None:

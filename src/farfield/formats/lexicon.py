@@ -9,6 +9,7 @@ from farfield.formats.problems import Problems
 from farfield.formats.text import read_lines
 
 Lexicon = dict[str, list[tuple[str, ...]]]
+_Row = tuple[int, str, list[str]]
 
 _RESERVED = re.compile(r"<eps>|</?s>|#\d+")
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
@@ -42,9 +43,10 @@ def read_lexicon(path: Path) -> Lexicon:
     return {word: sorted(entries[word]) for word in sorted(entries)}
 
 
-def _rows(path: Path) -> list[tuple[int, str, list[str]]]:
+def _rows(path: Path) -> list[_Row]:
     """The line number, word and other fields of each entry, without comments."""
-    rows, doubtful = [], []
+    rows: list[_Row] = []
+    doubtful: list[_Row] = []
     for number, line in read_lines(path):
         word, *fields = line.split()
         if word.endswith(")"):

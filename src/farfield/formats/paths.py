@@ -42,7 +42,7 @@ class FileFinder:
     def find(self, name: str) -> str | None:
         """The file as spelled if there is one, else the one that differs only in how its name is written."""
         for base in self.bases:
-            if self.is_file(path := os.path.join(base, name)):
+            if self.is_file(path := name if name.startswith("/") else f"{base}/{name}"):
                 return path
         name = os.path.expanduser(name.strip("\"'").replace("\\", "/"))
         for base in ["/"] if name.startswith("/") else self.bases:

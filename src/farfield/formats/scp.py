@@ -38,6 +38,8 @@ class ScpReader:
                     self.problems.add(
                         f"{other} and {path.name} differ in the ids {some(unmatched)}. List each id in both."
                     )
+            if len(tables) == 1:
+                return {key: (part,) if part else () for key, part in tables[0].items()}
             rows = {key: tuple(table.get(key, "") for table in tables) for key in tables[0]}
             return {key: parts if all(parts) else () for key, parts in rows.items()}
         return None

@@ -22,7 +22,10 @@ def estimate_ngrams(sentences: Iterable[Sequence[str]], vocabulary: Collection[s
     counts = _adjusted_counts(sentences, words, order)
     uniform = 1 / (len(words) + 1)
     seen, spare = _interpolate(counts[0], {(): uniform})
-    probabilities = [{(word,): seen.get((word,), spare.get((), 1.0) * uniform) for word in (*sorted(words), END)}]
+    unigrams: dict[Ngram, float] = {
+        (word,): seen.get((word,), spare.get((), 1.0) * uniform) for word in (*sorted(words), END)
+    }
+    probabilities = [unigrams]
     backoffs: dict[Ngram, float] = {}
     for higher in filter(None, counts[1:]):
         seen, spare = _interpolate(higher, probabilities[-1])
