@@ -29,8 +29,8 @@ RATE = 16000
 SOUND_SPEED = 343.0
 MICROPHONES, RADIUS = 8, 0.1
 REFLECTIONS = 40
-DISTANCES = {"near": 0.8, "far": 2.2}
-SNR_DB = 15.0
+DISTANCES = {"near": 1.0, "far": 2.8}
+SNR_DB = 5.0
 
 VOICES = {
     "train": ["m1", "m2", "m3", "m6", "m7", "f1", "f2", "f5", "Andy", "Annie", "Gene", "Michael", "linda", "steph"],
@@ -152,14 +152,14 @@ def room_response(room: tuple[float, ...], distance: float, channels: int, rng: 
 
 
 def diffuse_noise(channels: int, rng: np.random.Generator) -> np.ndarray:
-    """(channels, 2^18) samples of pink noise with the coherence sinc(2 f d / c) of a diffuse field."""
+    """(channels, 2^18) samples, pink above 500 Hz: a diffuse field, of coherence sinc(2 f d / c), and self-noise."""
     bands, bins = 256, 512
     hertz = (np.arange(bands) + 0.5) * RATE / 2 / bands
     positions = array_positions(MICROPHONES)
     spacing = np.linalg.norm(positions[:, :, None] - positions[:, None], axis=0)
-    coherence = np.sinc(2 * hertz[:, None, None] * spacing / SOUND_SPEED) + 0.01 * np.eye(MICROPHONES)
+    coherence = np.sinc(2 * hertz[:, None, None] * spacing / SOUND_SPEED) + 0.2 * np.eye(MICROPHONES)
     white = rng.standard_normal((bands, MICROPHONES, 2 * bins)).view(np.complex128)
-    spectrum = np.linalg.cholesky(coherence) @ white / np.sqrt(np.maximum(hertz, 200))[:, None, None]
+    spectrum = np.linalg.cholesky(coherence) @ white / np.sqrt(np.maximum(hertz, 500))[:, None, None]
     noise = np.fft.irfft(spectrum.transpose(1, 0, 2).reshape(MICROPHONES, -1), 2 * bands * bins)
     return (noise[:channels] / noise[0].std()).astype(np.float32)
 

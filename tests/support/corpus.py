@@ -28,7 +28,7 @@ LEXICON = {
     "SAY": "s e",
 }
 # The level of the reverberation against the direct sound, and the SNR in dB.
-CONDITIONS = {"near": (0.3, 15.0), "far": (0.9, 3.0)}
+CONDITIONS = {"near": (0.3, 10.0), "far": (1.0, -6.0)}
 SPEAKERS = {"train": (0.93, 0.98, 1.02, 1.07), "dev": (0.95, 1.06), "eval": (0.94, 1.04)}
 
 
@@ -79,7 +79,7 @@ def _phone(phone, scale, rate, rng):
     source = hiss * rng.standard_normal(length)
     source[::period] += (1 - hiss) * period**0.5
     hertz = np.fft.rfftfreq(length, 1 / rate)
-    gain = sum(1 / (1 + ((hertz - f * scale * rng.normal(1, 0.05)) / 120) ** 2) for f in formants)
+    gain = sum(1 / (1 + ((hertz - f * scale * rng.normal(1, 0.09)) / 120) ** 2) for f in formants)
     sound = np.fft.irfft(np.fft.rfft(source) * gain, length)
     return sound / sound.std() * rng.uniform(0.6, 1.2) * np.hanning(length) ** 0.25
 
