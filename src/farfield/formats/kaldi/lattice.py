@@ -1,5 +1,6 @@
 """Word lattices with alignments: Kaldi's compact lattices as flat arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,6 +37,13 @@ class Lattice:
         costs = np.zeros(2, np.float32)
         return cls(source, target, word, costs, costs, offsets * np.int32(len(alignment)), alignment.astype(np.int32))
 
+    @classmethod
+    def of_link(cls, source: int, target: int, ids: Sequence[int] = ()) -> "Lattice":
+        """One arc with no word and no costs, as a piece for `joined`."""
+        begin, end, word, offsets, run = (np.array(a, np.int32) for a in ([source], [target], [0], [0, len(ids)], ids))
+        costs = np.zeros(1, np.float32)
+        return cls(begin, end, word, costs, costs, offsets, run)
+
     @property
     def num_arcs(self) -> int:
         return len(self.source)
@@ -54,12 +62,28 @@ class Lattice:
         """The arcs that leave state s are `first_arc[s]` up to `first_arc[s + 1]`."""
         return np.searchsorted(self.source, np.arange(self.num_states + 1)).astype(np.int32)
 
+    @cached_property
+    def num_frames(self) -> int:
+        """The length of one path, which all paths of a decoder's lattice share."""
+        state = frames = 0
+        while state < self.num_states - 1:
+            arc = self.first_arc[state]
+            state, frames = self.target[arc], frames + self.id_offsets[arc + 1] - self.id_offsets[arc]
+        return int(frames)
+
     def take(self, arcs: np.ndarray) -> "Lattice":
         """These arcs in this order, between the same states. The caller keeps the lattice in form."""
         offsets, ids = gather_runs(self.ids, self.id_offsets[arcs], self.lengths[arcs])
         columns = self.source, self.target, self.word, self.graph_cost, self.acoustic_cost
         source, target, word, graph_cost, acoustic_cost = (column[arcs] for column in columns)
         return Lattice(source, target, word, graph_cost, acoustic_cost, offsets, ids)
+
+
+def joined(pieces: Sequence[Lattice]) -> Lattice:
+    """The arcs of all pieces, between the states that they name. The caller keeps the lattice in form."""
+    names = "source", "target", "word", "graph_cost", "acoustic_cost", "lengths", "ids"
+    columns = {name: np.concatenate([getattr(piece, name) for piece in pieces]) for name in names}
+    return Lattice(id_offsets=offsets_of(columns.pop("lengths")), **columns)
 
 
 def offsets_of(lengths: np.ndarray) -> np.ndarray:

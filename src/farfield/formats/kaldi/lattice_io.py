@@ -6,13 +6,12 @@ An arc is its word twice, a weight and its target. A weight is two costs, a coun
 
 import struct
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from farfield.formats.kaldi.archive import read_archive, write_archive
-from farfield.formats.kaldi.lattice import Lattice, gather_runs, offsets_of, run_indices
+from farfield.formats.kaldi.lattice import Lattice, gather_runs, joined, offsets_of, run_indices
 from farfield.formats.kaldi.lattice_sort import sorted_lattice
 from farfield.formats.kaldi.stream import Reader, Writer, open_reader
 from farfield.parallel import kernel
@@ -131,9 +130,7 @@ def _with_one_final_weight_per_state(lattice: Lattice) -> Lattice:
     final = lattice.target == end
     if np.diff(lattice.source[final]).all() and not lattice.word[final].any():
         return lattice
-    last = dict(source=end, target=end + 1, word=0, graph_cost=0, acoustic_cost=0, id_offsets=len(lattice.ids))
-    columns = {name: getattr(lattice, name) for name in last}
-    return replace(lattice, **{name: np.insert(old, len(old), last[name]) for name, old in columns.items()})
+    return joined([lattice, Lattice.of_link(end, end + 1)])
 
 
 def _fields_of(lattice: Lattice) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Algorithms on one lattice, as pure functions that may run on any thread."""
