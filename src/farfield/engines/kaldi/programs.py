@@ -14,9 +14,12 @@ PROGRAMS = {
     "gmm": f"{_STEPS} gmm-init-mono gmm-acc-stats gmm-acc-stats-twofeats gmm-sum-accs gmm-est",
     "trees": f"{_STEPS} acc-tree-stats sum-tree-stats cluster-phones compile-questions build-tree gmm-init-model",
     "transforms": f"{_STEPS} acc-lda est-lda gmm-acc-mllt est-mllt gmm-transform-means",
-    "graphs": "",
-    "decoding": "",
-    "lattices": "",
+    "graphs": "arpa2fst fsttablecompose fstdeterminizestar fstminimizeencoded fstpushspecial fstcomposecontext "
+    "make-h-transducer fstrmsymbols fstrmepslocal add-self-loops",
+    "decoding": f"{_STEPS} gmm-latgen-faster gmm-rescore-lattice",
+    "lattices": "lattice-scale lattice-add-penalty lattice-best-path lattice-to-nbest nbest-to-linear lattice-prune "
+    "lattice-boost-ali lattice-to-post lattice-align-words lattice-to-ctm-conf lattice-combine lattice-compose "
+    "lattice-lmrescore",
 }
 
 

@@ -1,0 +1,64 @@
+"""Decoding to lattices, and rescoring them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from farfield.engines.inputs import AcousticModel, Features
+from farfield.engines.kaldi.acoustic import program
+from farfield.engines.kaldi.pipeline import KaldiError, flags
+from farfield.engines.kaldi.workspace import Part, Workspace
+from farfield.engines.options import Decoding
+from farfield.errors import InputError, some
+
+
+class Facet:
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+
+    def decode(self, model: AcousticModel, graph: Path, features: Features, options: Decoding, out: Path) -> None:
+        space = self.workspace
+        inputs = space.model(model), space.link(graph)
+        search = flags(
+            beam=options.beam,
+            lattice_beam=options.lattice_beam,
+            max_active=min(options.max_active, 2**31 - 1),
+            min_active=min(options.min_active, options.max_active),
+            acoustic_scale=options.acoustic_scale,
+            allow_partial=True,
+        )
+
+        def one(part: Part) -> str:
+            name = space.name("lat")
+            try:
+                space.run([*program(space, model, part, "decode"), *search, *inputs, part.sequential, f"ark:{name}"])
+            except KaldiError as error:
+                if not error.found_nothing:
+                    raise
+            return name
+
+        space.join(space.each(one, space.parts(features)), out)
+
+    def rescore(self, model: AcousticModel, features: Features, lattices: Sequence[Path], out: Path) -> None:
+        from farfield.formats.kaldi.lattice_io import index_lattices
+
+        space, name = self.workspace, self.workspace.model(model)
+        places: dict[str, str] = {}
+        for path in lattices:
+            link = space.link(path)
+            places |= {key: f"{link}:{offset}" for key, offset in index_lattices(path).items()}
+        parts = space.parts_with(features, places)
+        if strangers := sorted(set(places).difference(*(part.keys for part in parts))):
+            raise InputError(f"There are lattices without features: {some(strangers)}. Decode this set again.")
+
+        def one(part: Part) -> str:
+            index, rescored = space.text(f"{k} {places[k]}" for k in part.keys if k in places), space.name("lat")
+            try:
+                space.run(
+                    [*program(space, model, part, "rescore"), name, f"scp:{index}", part.by_key, f"ark:{rescored}"]
+                )
+            except KaldiError as error:
+                if not error.found_nothing:
+                    raise
+            return rescored
+
+        space.join(space.each(one, parts), out)
