@@ -74,7 +74,8 @@ def test_users_text_stays_text(tmp_path):
     ["m6dB m3dB 0dB 3dB 12dB", "-10dB -2.5dB 0dB", "snr_m6dB snr_m3dB snr_9dB", "m1 m2 room2 room10", "a-1 a-2"],
 )
 def test_natural_order(names):
-    assert sorted(names.split()[::-1], key=natural_key) == names.split()
+    backwards = names.split()[::-1]
+    assert sorted(backwards, key=natural_key) == names.split()
 
 
 def test_saved_results(tmp_path):

@@ -114,9 +114,9 @@ def _training_list(
     ]
     counts = np.array([np.bincount(row, minlength=len(columns)) for row in rows])
     counts -= counts.min(axis=0)
-    varies = counts.any(axis=0)
+    varies = counts.max(axis=0) > 0
     features = [numbers.setdefault(ngram, len(numbers)) for ngram, kept in zip(columns, varies, strict=True) if kept]
     scores = np.array([hypothesis.score for hypothesis in hypotheses])
-    target = int(np.lexsort((-scores, errors))[0])
+    target = int(np.lexsort((-scores, np.asarray(errors)))[0])
     compact = counts[:, varies].astype(np.min_scalar_type(counts.max(initial=0)))
     return _TrainingList(np.array(features, np.int64), compact, scores, target)
