@@ -10,7 +10,7 @@ from farfield.enhance.masks import PhasePrior, binary_mask, count_phases, prior_
 from farfield.enhance.settings import Frontend
 from farfield.errors import InputError
 
-__all__ = ["PhasePrior", "apply_frontend", "stream_frontend", "train_prior"]
+__all__ = ["PhasePrior", "apply_frontend", "check_channels", "stream_frontend", "train_prior"]
 
 
 def apply_frontend(
@@ -67,7 +67,7 @@ def train_prior(frontend: Frontend, recordings: Iterable[tuple[np.ndarray, int]]
         block = round(frontend.block * rate)
         for start in range(0, samples.shape[-1], block):
             heard = _run(earlier, np.atleast_2d(samples)[:, start : start + block], rate, "", None, keep_channels=True)
-            _check_channels(frontend.pbm, heard, "The prior's training audio")
+            check_channels(frontend.pbm, len(heard), "The prior's training audio")
             counts = count_phases(heard, rate, frontend.pbm)
             prior = PhasePrior(counts + prior.counts if prior else counts, rate)
     if prior is None or not prior.counts.any():
@@ -75,10 +75,10 @@ def train_prior(frontend: Frontend, recordings: Iterable[tuple[np.ndarray, int]]
     return prior
 
 
-def _check_channels(step: steps.Step, samples: np.ndarray, name: str) -> None:
-    if len(samples) < step.min_channels:
+def check_channels(step: steps.Step, channels: int, name: str) -> None:
+    if channels < step.min_channels:
         raise InputError(
-            f"{name} has {len(samples)} channel, but the step '{step.kind}' needs at least {step.min_channels}. "
+            f"{name} has {channels} channel, but the step '{step.kind}' needs at least {step.min_channels}. "
             "Give it every microphone, or use a front end for one channel: ch1, derev, mslp or wpe."
         )
 
@@ -97,7 +97,7 @@ def _run(
     if not np.isfinite(samples).all():
         raise InputError(f"{name} has samples that are not finite (NaN or infinity). Repair or remove it.")
     for index, step in enumerate(chain):
-        _check_channels(step, samples, name)
+        check_channels(step, len(samples), name)
         if not keep_channels and not any(later.spatial for later in chain[index:]):
             samples = samples[:1]
         if samples.shape[1]:

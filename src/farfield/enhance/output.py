@@ -1,5 +1,9 @@
 """Writes enhanced audio without ever clipping it."""
 
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -20,11 +24,7 @@ def write_pcm(path: Path, samples: np.ndarray, rate: int, *, bits: int = 16, con
     fits = round(highest * scale) < scale and round(lowest * scale) >= -scale
     gain = 1.0 if fits else (scale - 1) / scale / max(highest, -lowest)
     channels = np.atleast_2d(samples)
-    with (
-        atomic_path(Path(path)) as partial,
-        partial.open("wb") as stream,
-        soundfile.SoundFile(stream.fileno(), "w", rate, len(channels), f"PCM_{bits}", None, container, False) as file,
-    ):
+    with _sound_file(Path(path), rate, len(channels), f"PCM_{bits}", container) as file:
         for start in range(0, channels.shape[1], CHUNK):
             levels = np.rint(channels[:, start : start + CHUNK].T.astype(np.float64) * (gain * scale))
             file.write(levels.astype(np.int32) << (32 - bits))
@@ -33,5 +33,23 @@ def write_pcm(path: Path, samples: np.ndarray, rate: int, *, bits: int = 16, con
 
 def write_float(path: Path, samples: np.ndarray, rate: int) -> None:
     """Write (n,) samples as a 32-bit float WAV file, which holds any level."""
-    with atomic_path(Path(path)) as partial, partial.open("wb") as stream:
-        soundfile.write(stream.fileno(), samples, rate, "FLOAT", format="WAV", closefd=False)
+    with _sound_file(Path(path), rate, 1, "FLOAT", "WAV") as file:
+        file.write(samples)
+
+
+@contextmanager
+def _sound_file(path: Path, rate: int, channels: int, subtype: str, container: str) -> Iterator[soundfile.SoundFile]:
+    """The header is finished last, so a pipe gets a copy of a finished file."""
+    with (
+        atomic_path(path) as partial,
+        partial.open("wb") as stream,
+        stream if stream.seekable() else tempfile.TemporaryFile() as target,
+    ):
+        try:
+            with soundfile.SoundFile(target.fileno(), "w", rate, channels, subtype, None, container, False) as file:
+                yield file
+        except soundfile.LibsndfileError as error:
+            raise FarfieldError(f"{path} cannot be written: {error.error_string} Is the disk full?") from error
+        if target is not stream:
+            target.seek(0)
+            shutil.copyfileobj(target, stream)

@@ -56,7 +56,7 @@ class Frontend(Settings):
     """A program with {input} and {output} among its arguments. It runs where `steps` says "command", or else last."""
     folder: str | None = Field(None, min_length=1)
     """A folder of enhanced audio, named by utterance id. It replaces the recording before any step."""
-    block: float = Field(60.0, ge=8)
+    block: float = Field(30.0, ge=8)
     """Longer recordings go through the built-in steps in overlapping blocks of at most this many seconds."""
 
     ds: DelayAndSum = Field(default_factory=DelayAndSum)

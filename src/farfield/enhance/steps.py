@@ -8,6 +8,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, model_va
 
 from farfield.settings import Settings
 
+ASSUMED_T60 = (0.15, 0.2, 0.3, 0.5, 1.0)
+
 
 def _split_command(value: Any) -> Any:
     return shlex.split(value) if isinstance(value, str) else value
@@ -99,17 +101,17 @@ class Derev(Framed):
     """Seconds between frames; at most half a frame."""
     t60: float | None = Field(None, gt=0, le=30)
     """The reverberation time in seconds, if known; null estimates it for each utterance."""
-    early: float = Field(0.09, ge=0, le=1)
-    """Seconds of early reflections that are kept (the paper's D, 9 frames)."""
-    strength: float = Field(5.0, ge=0)
+    early: float = Field(0.05, ge=0, le=1)
+    """Seconds of early reflections that are kept (D)."""
+    strength: float = Field(0.5, ge=0)
     """Weight of the late reverberation in the subtraction, for a shift of 10 ms (alpha)."""
     noise_strength: float = Field(1.0, ge=0)
     """Weight of the stationary noise in the subtraction."""
-    floor: float = Field(0.05, ge=0, le=1)
+    floor: float = Field(0.15, ge=0, le=1)
     """Smallest share of a bin's power that is kept (beta)."""
-    t60_scale: float = 1.0
-    """a in: T60 = a * slope of the floored ratios - b."""
-    t60_offset: float = 0.0
+    t60_weights: tuple[float, float, float, float, float] = (-0.058, -0.149, -0.02, 0.676, -0.914)
+    """a in T60 = a . log(floored ratios) - b, for assumed times of 0.15, 0.2, 0.3, 0.5 and 1 s."""
+    t60_offset: float = 0.254
     """b in the same equation, in seconds."""
     t60_min: float = Field(0.15, gt=0)
     """Lower clamp of the estimate, in seconds."""
@@ -131,7 +133,7 @@ class Nlms(Step):
 
     taps: int = Field(200, ge=1, le=16384)
     """Length of the filter, in samples."""
-    step_size: float = Field(0.5, gt=0, lt=2)
+    step_size: float = Field(0.1, gt=0, lt=2)
     """Normalised step size: the larger, the closer the filter follows the step before it."""
 
 
@@ -190,16 +192,20 @@ class Wpe(Framed):
 
     kind: Literal["wpe"] = "wpe"
 
+    frame: float = Field(0.064, ge=0.002, le=1)
+    """Length of a frame, in seconds."""
+    shift: float = Field(0.016, ge=0.001)
+    """Seconds between frames; at most half a frame."""
     taps: int | None = Field(None, ge=1, le=512)
-    """Past frames of each channel in the prediction; null chooses by the number of channels."""
-    delay: int = Field(3, ge=1, le=512)
+    """Past frames of each channel in the prediction; null chooses by the channels and the length."""
+    delay: int = Field(2, ge=1, le=512)
     """Frames between the predicted frame and the latest one that predicts it."""
     iterations: int = Field(3, ge=1)
     """Rounds of estimating the speech power and then the filter."""
     context: int = Field(0, ge=0)
     """Frames on each side over which the speech power is averaged."""
-    loading: float = Field(1e-6, ge=0, le=100)
-    """Share by which the diagonal of the covariance is raised."""
+    loading: float = Field(1e-6, ge=1e-6, le=100)
+    """Share by which the diagonal of the covariance is raised, which damps each round's change of the filter."""
 
 
 class Mvdr(Framed):
@@ -209,7 +215,7 @@ class Mvdr(Framed):
     min_channels = 2
     merges = True
 
-    iterations: int = Field(5, ge=0)
+    iterations: int = Field(3, ge=0)
     """EM iterations of the spatial clustering."""
     loading: float = Field(1e-3, ge=0, le=100)
     """Share by which the diagonal of the noise covariance is raised."""
