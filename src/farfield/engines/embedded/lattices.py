@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
-from farfield.engines.embedded.lattice import paths
+from farfield.engines.backoff import read_backoff_grammar
+from farfield.engines.embedded.lattice import grammar, paths
 from farfield.engines.embedded.lattice.frames import frame_posterior, phone_errors
 from farfield.engines.embedded.lattice.sums import pruned
 from farfield.engines.embedded.lattice.timing import WordTimer, combined_words
@@ -16,6 +17,7 @@ from farfield.errors import InputError
 from farfield.formats.kaldi.archive import Alignments
 from farfield.formats.kaldi.lang import Lang
 from farfield.formats.kaldi.lattice import Lattice
+from farfield.formats.kaldi.lattice_io import write_lattices
 from farfield.formats.kaldi.posterior import Posterior
 
 Result = TypeVar("Result")
@@ -85,3 +87,8 @@ class Facet:
         keys = list(dict.fromkeys(key for index in indexes for key in index.places))
         found = zip(keys, self._workspace.each(decode, keys), strict=True)
         return {key: words for key, words in found if words is not None}
+
+    def replace_grammar(self, lattices: Sequence[Path], old: Path, new: Path, out: Path) -> None:
+        grammars = read_backoff_grammar(old), read_backoff_grammar(new)
+        rescored = self._each(lambda _, lattice: grammar.replace_grammar(lattice, *grammars), usable_lattices(lattices))
+        write_lattices(out, ((key, lattice) for key, lattice in rescored if lattice.num_arcs))

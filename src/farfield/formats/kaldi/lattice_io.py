@@ -93,8 +93,11 @@ def _parse_binary(reader: Reader) -> Lattice:
 def _text_lines(reader: Reader) -> Iterator[list[bytes]]:
     if reader.until(b"\n").strip():
         raise ValueError("a lattice was expected after the key")
-    while fields := reader.until(b"\n").split():
+    while reader.data.find(b"\n", reader.position) >= 0:
+        if not (fields := reader.until(b"\n").split()):
+            return
         yield fields
+    raise ValueError("it is cut short, or lacks the empty line that ends a lattice")
 
 
 def _parse_text(reader: Reader) -> Lattice:

@@ -66,7 +66,7 @@ def _expect_distances(arcs: _Arcs, bins: np.ndarray, distances: np.ndarray, row:
 
 @kernel
 def _fill_bins(arcs: _Arcs, moves: np.ndarray, mass: np.ndarray, sums: np.ndarray) -> None:
-    """Trace the `mass` (states, bins + 1) back. `sums` (3, bins, symbols): probability, and that times start and end."""
+    """Trace the `mass` (states, bins + 1) back. `sums` (3, bins, symbols): weight, weighted start and end."""
     source, target, symbol, share, start, end = arcs
     bins = moves.shape[1] - 1
     mass[-1, bins] = 1.0

@@ -59,7 +59,7 @@ def _spoken(words: Sequence[int]) -> tuple[int, ...]:
 def _rank_paths(
     source: np.ndarray, target: np.ndarray, costs: np.ndarray, best: np.ndarray, back: np.ndarray, sizes: np.ndarray
 ) -> None:
-    """Keep each state's cheapest paths: their costs in `best` (states, count), their last arc and former rank in `back`."""
+    """Keep each state's cheapest paths: costs in `best` (states, count), last arcs and former ranks in `back`."""
     count = best.shape[1]
     best[0, 0], sizes[0] = 0.0, 1
     for arc in range(len(source)):

@@ -6,6 +6,9 @@ import numpy as np
 
 from farfield.parallel import kernel
 
+Index = int | np.intp
+"""Kernels cast what they pass on to `np.intp`: each other type, and each constant, would compile the callee again."""
+
 
 class Records(NamedTuple):
     """A hash set of fixed capacity. Record r is `pool[starts[r] : starts[r + 1]]`."""

@@ -46,7 +46,7 @@ def arc_posteriors(lattice: Lattice, costs: np.ndarray) -> tuple[np.ndarray, flo
 
 
 def entry_costs(lattice: Lattice, costs: np.ndarray) -> np.ndarray:
-    """Minus the log of each arc's share in the weight that reaches its target. Along a path they sum to -log P(path)."""
+    """Minus the log of each arc's share in the weight that reaches its target. A path's sum to -log P(path)."""
     forward = forward_costs(lattice, costs)
     entry: np.ndarray = forward[lattice.source] + costs - forward[lattice.target]
     return entry

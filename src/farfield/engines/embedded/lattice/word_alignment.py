@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield.engines.embedded.lattice.records import Records, number_of
+from farfield.engines.embedded.lattice.records import Index, Records, number_of
 from farfield.engines.usable_lattices import check_ids
 from farfield.formats.kaldi.lattice import Lattice, joined
 from farfield.formats.kaldi.lattice_sort import sorted_lattice
@@ -71,14 +71,14 @@ def _first_bound(ids: np.ndarray, count: int, marks: np.ndarray) -> int:
 
 
 @kernel
-def _copy(source: np.ndarray, begin: int, end: int, target: np.ndarray, at: int) -> int:
+def _copy(source: np.ndarray, begin: Index, end: Index, target: np.ndarray, at: Index) -> Index:
     for step in range(end - begin):
         target[at + step] = source[begin + step]
     return at + end - begin
 
 
 @kernel
-def _emit(source: int, walk: _Walk, depth: int, bound: int, labels: int, states: Records, out: _Output) -> bool:
+def _emit(source: Index, walk: _Walk, depth: Index, bound: int, labels: int, states: Records, out: _Output) -> bool:
     """Add an arc with the first `bound` ids and the first `labels` words, 0 or 1. False if there is no room."""
     steps, record, arc = walk.steps, walk.record, out.size[0]
     record[0], record[1] = steps[depth, 0], steps[depth, 2] - bound
@@ -95,7 +95,7 @@ def _emit(source: int, walk: _Walk, depth: int, bound: int, labels: int, states:
 
 
 @kernel
-def _follow(arcs: _Arcs, walk: _Walk, depth: int) -> None:
+def _follow(arcs: _Arcs, walk: _Walk, depth: Index) -> None:
     """Take the next arc of the step at `depth`."""
     steps, costs, arc = walk.steps, walk.costs, walk.steps[depth, 1]
     steps[depth, 1] += 1
