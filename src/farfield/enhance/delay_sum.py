@@ -48,7 +48,8 @@ def _csp_coefficients(samples: np.ndarray, rate: int, settings: DelayAndSum) -> 
         held = _hold_peaks(level, 10 ** (-6 * stft.shift / rate / settings.peak_hold))
         weights = level / (held + TINY)
     if settings.gate_db is not None:
-        passed = level >= (1 + 10 ** (settings.gate_db / 10)) * noise_power(level)
+        steady = _smoothed(level)
+        passed = steady >= (1 + 10 ** (settings.gate_db / 10)) * noise_power(steady)
         if passed.mean() > 0.01:  # a steady source cannot be told from noise, and is all there is to steer at
             weights *= passed
     spectra *= 1 / np.sqrt(power + TINY)
@@ -60,6 +61,13 @@ def _csp_coefficients(samples: np.ndarray, rate: int, settings: DelayAndSum) -> 
     coefficients = np.zeros((len(samples), len(samples), 2 * reach + 1), np.float32)
     coefficients[one, other], coefficients[other, one] = pairs, pairs[:, ::-1]
     return coefficients
+
+
+def _smoothed(power: np.ndarray) -> np.ndarray:
+    """Summed over 3 frames and 7 bins. A single bin of noise would pass a gate at 0 dB one time in seven."""
+    padded = np.pad(power, ((1, 1), (3, 3)), "edge")
+    frames = padded[:-2] + padded[1:-1] + padded[2:]
+    return np.sum([frames[:, first : first + power.shape[1]] for first in range(7)], axis=0)
 
 
 @kernel

@@ -92,7 +92,7 @@ class Frontend(Settings):
             raise ValueError("`options` are the arguments of `function`, which is not set")
         for name in STEP_NAMES:
             step = getattr(self, name, None)
-            if isinstance(step, Step) and name not in self.steps and step != type(step)():
+            if isinstance(step, Step) and name not in self.steps and step.model_dump(exclude_defaults=True):
                 raise ValueError(f"the settings of '{name}' would have no effect, as it is not among `steps`")
         if self.steps.count("pbm") > 1:
             raise ValueError("`steps` may name 'pbm' only once")

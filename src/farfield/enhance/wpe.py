@@ -43,7 +43,7 @@ def _filter_bins(planes: np.ndarray, taps: int, delay: int, iterations: int, con
     observed = np.zeros((2, channels, lead + padded), np.float32)
     estimate = np.zeros((2, channels, padded), np.float32)
     scales, rows = np.zeros(padded, np.float32), np.zeros((2, width, min(TILE, padded)), np.float32)
-    for f in range(bins):
+    for f in range(bins):  # np.intp: numba would compile a kernel once more for each literal argument
         _copy_frames(planes[f], observed, lead, frames)
         _copy_frames(planes[f], estimate, np.intp(0), frames)
         for _ in range(iterations):
@@ -61,7 +61,7 @@ def _filter_bins(planes: np.ndarray, taps: int, delay: int, iterations: int, con
 
 
 @vector_kernel
-def _copy_frames(source: np.ndarray, target: np.ndarray, place: int, count: int) -> None:
+def _copy_frames(source: np.ndarray, target: np.ndarray, place: int | np.intp, count: int) -> None:
     for part in range(2):
         for d in range(source.shape[1]):
             for t in range(np.uintp(count)):
@@ -82,13 +82,15 @@ def _inverse_deviations(estimate: np.ndarray, frames: int, context: int, scales:
             total += power[near]
         scales[t] = total / np.float32(last - first)
         highest = max(highest, scales[t])
-    floor = np.float32(max(POWER_FLOOR * highest, TINY))
+    floor = np.float32(max(POWER_FLOOR * float(highest), TINY))
     for t in range(frames):
         scales[t] = np.float32(1) / np.sqrt(max(scales[t], floor))
 
 
 @vector_kernel
-def _stack_frames(source: np.ndarray, scales: np.ndarray, taps: int, start: int, rows: np.ndarray, row: int) -> None:
+def _stack_frames(
+    source: np.ndarray, scales: np.ndarray, taps: int | np.intp, start: int, rows: np.ndarray, row: int | np.intp
+) -> None:
     """Fill `rows` from `row` on with `taps` shifted copies of every channel, scaled, for the tile at `start`."""
     channels, count = source.shape[1], min(TILE, len(scales) - start)
     for part in range(2):

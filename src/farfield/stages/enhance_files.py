@@ -93,7 +93,7 @@ def _targets(request: Request, recordings: list[Recording]) -> list[Path]:
         return [out / f"{recording.place}.wav" for recording in recordings]
     if len(recordings) > 1 or recordings[0].utterance:
         raise InputError(f"--out {out} is one file, but the input is {len(recordings)} recording(s). Give a folder.")
-    if suffix not in (".wav", ".flac") and (suffix in AUDIO_SUFFIXES or (suffix and out.is_file())):
+    if suffix not in (".wav", ".flac") and (suffix in AUDIO_SUFFIXES or (out.is_file() and out.stat().st_size)):
         raise InputError(f"--out {out}: the output is WAV or FLAC. End its name in .wav or .flac.")
     if suffix == ".flac" and request.encoding == "float":
         raise InputError(f"--out {out}: FLAC cannot hold float samples. End its name in .wav.")
@@ -140,7 +140,8 @@ def run_jobs(request: Request, jobs: list[Job], prior: PhasePrior | None) -> lis
     return written
 
 
-class _SpanReader(NamedTuple):
+@dataclass(frozen=True)
+class _SpanReader:
     """Reads samples `start` to `stop` of a source, and no more of its files."""
 
     source: AudioSource
