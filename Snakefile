@@ -1,0 +1,25 @@
+# `farfield run` drives this file. By hand:
+#   snakemake --cores 2 --config recipe=baseline corpus=DIR size=small
+# The other keys are targets, workdir, engine and set. With no --config, it runs the demo.
+from farfield.workflow.wiring import JOB, TABLE, Wiring
+
+wiring = Wiring(config, workflow.workdir_init)
+
+# Snakemake lowers these to the cores that it has.
+TRAINING_THREADS = 16
+SHARD_THREADS = 4
+
+
+workdir: wiring.workdir
+
+
+rule all:
+    input:
+        wiring.goals,
+
+
+include: "rules/corpus.smk"
+include: "rules/speech.smk"
+include: "rules/training.smk"
+include: "rules/decoding.smk"
+include: "rules/scoring.smk"

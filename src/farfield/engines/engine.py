@@ -53,3 +53,11 @@ class Engine:
     @cached_property
     def lattices(self) -> protocol.LatticeFacet:
         return self._facet("lattices")
+
+    @cached_property
+    def adaptation(self) -> protocol.AdaptationFacet:
+        return self._facet("adaptation")
+
+    @cached_property
+    def discriminative(self) -> protocol.DiscriminativeFacet:
+        return self._facet("discriminative")

@@ -43,3 +43,11 @@ class TrainingGraphs:
     tree: Tree
     transitions: Transitions
     transcripts: Mapping[str, np.ndarray]
+
+
+def members_of(groups: Mapping[str, str]) -> dict[str, list[str]]:
+    """From each utterance's group, such as its speaker, to each group's utterances."""
+    members: dict[str, list[str]] = {}
+    for key, group in groups.items():
+        members.setdefault(group, []).append(key)
+    return members

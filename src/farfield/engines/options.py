@@ -35,6 +35,14 @@ class Extraction(Settings):
             raise ValueError("cepstra cannot exceed mel_bins")
         return self
 
+    def frame_samples(self, rate: int) -> tuple[int, int]:
+        """The length and the shift of a frame."""
+        return int(rate * 0.001 * self.frame_length + 1e-6), int(rate * 0.001 * self.frame_shift + 1e-6)
+
+    def band(self, rate: int) -> tuple[float, float]:
+        """The edges of the filter bank, in Hz."""
+        return self.low_frequency, self.high_frequency + (rate / 2 if self.high_frequency <= 0 else 0)
+
 
 class Aligning(Settings):
     """Forced alignment of the training speech."""
@@ -64,6 +72,28 @@ class Decoding(Settings):
     """Weight of the log likelihoods during search and pruning. Lattices hold unscaled costs."""
 
 
+class Adapting(Settings):
+    """Estimation of fMLLR transforms."""
+
+    min_frames: float = Field(500.0, ge=0)
+    """With less weight than this, the transform stays the identity."""
+    iterations: int = Field(40, ge=1)
+    """Sweeps over the rows of the transform, or gradient steps within a basis."""
+    elements_per_frame: float = Field(0.2, gt=0)
+    """How many basis elements each frame pays for, where there is a basis."""
+
+
+class BaumWelch(Settings):
+    """The extended Baum-Welch update."""
+
+    e: float = Field(2.0, gt=0)
+    """Each Gaussian's smoothing constant D is at least this many times its denominator count."""
+    tau: float = Field(400.0, ge=0)
+    """I-smoothing: frames of the current model added to each Gaussian's statistics."""
+    weight_tau: float = Field(10.0, ge=0)
+    """The same for the weights of each mixture."""
+
+
 class Weights(NamedTuple):
     """A path costs graph + acoustic / lm_weight + insertion_penalty * words."""
 
@@ -74,3 +104,5 @@ class Weights(NamedTuple):
 TRANSITION_SCALE = 1.0
 SELF_LOOP_SCALE = 0.1
 SILENCE_PROBABILITY = 0.5
+MIN_SPLIT_GAIN = 300.0
+"""The least log likelihood that a split of the tree must gain."""

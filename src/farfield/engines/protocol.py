@@ -10,9 +10,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from farfield.engines.inputs import AcousticModel, Features, TrainingGraphs
-from farfield.engines.options import Aligning, Decoding, Extraction, Weights
+from farfield.engines.options import Adapting, Aligning, BaumWelch, Decoding, Extraction, Weights
 from farfield.formats.kaldi.archive import Alignments
-from farfield.formats.kaldi.gmm import GmmModel, GmmStats
+from farfield.formats.kaldi.fmpe import Fmpe
+from farfield.formats.kaldi.gmm import GmmModel, GmmStats, Mixtures
 from farfield.formats.kaldi.lang import Lang
 from farfield.formats.kaldi.posterior import Posterior
 from farfield.formats.kaldi.transitions import Transitions
@@ -73,6 +74,48 @@ class TransformFacet(Protocol):
 
     def mllt(self, model: GmmModel, features: Features, posteriors: Posteriors) -> tuple[np.ndarray, GmmModel]:
         """The square transform that best suits diagonal covariances, and the model with its means transformed."""
+
+
+class AdaptationFacet(Protocol):
+    """Gaussian posteriors come from `aligner` where it is given: a model with the same Gaussians, for unadapted speech."""
+
+    def train_basis(
+        self, model: GmmModel, features: Features, posteriors: Posteriors, aligner: GmmModel | None, out: Path
+    ) -> None:
+        """The directions in which the utterances' transforms vary most (Povey and Yao, 2012)."""
+
+    def estimate(
+        self,
+        model: GmmModel,
+        features: Features,
+        posteriors: Posteriors,
+        groups: Mapping[str, str],
+        options: Adapting,
+        basis: Path | None = None,
+        aligner: GmmModel | None = None,
+    ) -> dict[str, np.ndarray]:
+        """An fMLLR transform (dim, dim + 1) for each group. One with too little speech is the identity, or missing."""
+
+
+class DiscriminativeFacet(Protocol):
+    def update(self, model: GmmModel, positive: GmmStats, negative: GmmStats, options: BaumWelch) -> GmmModel:
+        """Extended Baum-Welch on the statistics of the positive and of the negative frame weights."""
+
+    def background_model(self, model: GmmModel, stats: GmmStats, features: Features, gaussians: int) -> Mixtures:
+        """One mixture for all speech, begun from the model's Gaussians, whose occupancies `stats` has."""
+
+    def step_projection(
+        self,
+        model: GmmModel,
+        features: Features,
+        weights: Posteriors,
+        stats: tuple[GmmStats, GmmStats, GmmStats],
+        learning_rate: float,
+    ) -> Fmpe:
+        """One step of `features.fmpe` along the direct and the indirect derivative of the signed `weights`.
+
+        `stats` are those of the positive weights, of the negative weights, and of the reference alignments.
+        """
 
 
 class GraphFacet(Protocol):

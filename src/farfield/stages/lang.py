@@ -12,7 +12,10 @@ from farfield.engines.options import SILENCE_PROBABILITY
 from farfield.formats.atomic import write_text
 from farfield.formats.kaldi.fst import ARC, Fst, write_fst
 from farfield.formats.kaldi.topology import Hmm, HmmState, Topology, write_topology
-from farfield.formats.lexicon import Lexicon
+from farfield.formats.corpus import find_lexicon
+from farfield.formats.lexicon import Lexicon, read_lexicon
+from farfield.stages.data import corpus_folder
+from farfield.stages.task import Task
 
 SILENCE, NOISE, UNKNOWN = "SIL", "SPN", "<UNK>"
 
@@ -23,6 +26,10 @@ _MARKED = re.compile(r"(\D+)(\d)")
 
 Entry = tuple[str, tuple[str, ...]]
 Rows = Sequence[Sequence[str]]
+
+
+def run(task: Task) -> None:
+    write_lang(read_lexicon(find_lexicon(corpus_folder(task))), task.out)
 
 
 def unknown_word(lexicon: Lexicon) -> str:

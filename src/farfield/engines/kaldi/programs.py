@@ -14,6 +14,17 @@ PROGRAMS = {
     "gmm": f"{_STEPS} gmm-init-mono gmm-acc-stats gmm-acc-stats-twofeats gmm-sum-accs gmm-est",
     "trees": f"{_STEPS} acc-tree-stats sum-tree-stats cluster-phones compile-questions build-tree gmm-init-model",
     "transforms": f"{_STEPS} acc-lda est-lda gmm-acc-mllt est-mllt gmm-transform-means",
+    "adaptation": (
+        f"{_STEPS} gmm-post-to-gpost gmm-est-fmllr gmm-est-fmllr-gpost gmm-basis-fmllr-accs-gpost "
+        "gmm-basis-fmllr-training gmm-est-basis-fmllr-gpost"
+    ),
+    "discriminative": (
+        f"{_STEPS} gmm-ismooth-stats gmm-est-gaussians-ebw gmm-est-weights-ebw init-ubm gmm-gselect "
+        "gmm-global-acc-stats gmm-global-sum-accs gmm-global-est fmpe-apply-transform gmm-get-stats-deriv "
+        "gmm-fmpe-acc-stats fmpe-sum-accs fmpe-est"
+    ),
+    "subspace": "sgmm2-init",
+    "networks": "nnet-am-init",
     "graphs": "arpa2fst fsttablecompose fstdeterminizestar fstminimizeencoded fstpushspecial fstcomposecontext "
     "make-h-transducer fstrmsymbols fstrmepslocal add-self-loops",
     "decoding": f"{_STEPS} gmm-latgen-faster gmm-rescore-lattice",

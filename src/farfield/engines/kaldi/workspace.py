@@ -5,13 +5,13 @@ Kaldi reads pipes, commas and colons in a name as syntax, so programs only ever 
 
 import itertools
 import shutil
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, TextIO, TypeVar
 
 import numpy as np
 
-from farfield.engines.inputs import AcousticModel, Features
+from farfield.engines.inputs import AcousticModel, Features, members_of
 from farfield.engines.kaldi.pipeline import Command, flags, run_pipeline
 from farfield.engines.protocol import Posteriors
 from farfield.engines.recent import Recent
@@ -24,7 +24,9 @@ from farfield.formats.kaldi.archive import (
     write_matrices,
 )
 from farfield.formats.kaldi.posterior import write_posteriors
-from farfield.formats.kaldi.stream import write_matrix
+from farfield.formats.kaldi.stream import write_matrix, write_object
+from farfield.formats.kaldi.transitions import Transitions
+from farfield.formats.kaldi.tree import Tree, write_tree
 from farfield.parallel import ordered_map
 
 Item = TypeVar("Item")
@@ -96,6 +98,13 @@ class Workspace:
                     shutil.copyfileobj(piece, whole)
         self.remove(*names)
 
+    def tree(self, tree: Tree) -> str:
+        return self.put("tree", lambda path: write_tree(path, tree))
+
+    def transitions(self, transitions: Transitions) -> str:
+        """For programs that read no more of a model than this."""
+        return self.put("mdl", lambda path: write_object(path, transitions.emit))
+
     def alignments(self, alignments: Alignments, keys: Iterable[str]) -> str:
         entries = ((key, alignments[key]) for key in keys if key in alignments)
         return self.put("ali", lambda path: write_integer_vectors(path, entries))
@@ -103,6 +112,12 @@ class Workspace:
     def posteriors(self, posteriors: Posteriors, keys: Iterable[str]) -> str:
         entries = ((key, posteriors[key]) for key in keys if key in posteriors)
         return self.put("post", lambda path: write_posteriors(path, entries))
+
+    def speaker_maps(self, groups: Mapping[str, str]) -> tuple[str, str]:
+        """The names of an utt2spk and a spk2utt file."""
+        members = members_of(groups)
+        utt2spk = self.text(f"{key} {group}" for key, group in groups.items())
+        return utt2spk, self.text(f"{group} {' '.join(keys)}" for group, keys in members.items())
 
     def parts_with(self, features: Features, wanted: Iterable[str]) -> list[Part]:
         """The parts that hold any of these utterances: a program that has nothing to do fails."""

@@ -1,5 +1,6 @@
 """Archives: a key and an object, again and again. Names are only ever opened as files, never run."""
 
+import codecs
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TypeVar
@@ -19,6 +20,7 @@ SIZED_INTEGER = np.dtype([("size", "i1"), ("value", "<i4")])
 def read_archive(paths: Path | Iterable[Path], parse: Callable[[Reader], T], what: str) -> Iterator[tuple[str, T]]:
     for path in [paths] if isinstance(paths, Path) else paths:
         with open_reader(path, f"an archive of {what}") as reader:
+            reader.skip(codecs.BOM_UTF8)
             while not reader.at_end():
                 if not reader.skip(b"\n"):
                     yield reader.token(), parse(reader)

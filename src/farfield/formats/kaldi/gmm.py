@@ -1,6 +1,6 @@
 """Diagonal Gaussian mixtures, the acoustic model made of them, and their statistics."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -111,6 +111,11 @@ class GmmStats:
     second: np.ndarray
     log_likelihood: float
     frames: float
+
+    def smoothed(self, mixtures: Mixtures, tau: float) -> "GmmStats":
+        """With `tau` more frames for each Gaussian, drawn from that Gaussian itself."""
+        first, second = tau * mixtures.means, tau * (mixtures.variances + mixtures.means**2)
+        return replace(self, occupancy=self.occupancy + tau, first=self.first + first, second=self.second + second)
 
     @classmethod
     def read(cls, path: Path) -> "GmmStats":

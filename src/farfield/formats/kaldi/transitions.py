@@ -70,6 +70,11 @@ class Transitions:
             raise ValueError("the tree and the model do not belong together")
         return states.astype(np.int32)
 
+    def ends_a_phone(self, alignment: np.ndarray) -> bool:
+        """False for a partial path, which stops inside a phone."""
+        exits = alignment[~self.is_self_loop[alignment]]
+        return bool(len(exits) and self.is_final[exits[-1]])
+
     def costs(self, transition_scale: float, self_loop_scale: float) -> np.ndarray:
         """The graph cost of each id. Staying or leaving takes `self_loop_scale`; where to go takes the other."""
         log_probs = self.log_probs.astype(np.float64)

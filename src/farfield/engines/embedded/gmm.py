@@ -1,0 +1,82 @@
+"""Flat start, statistics and ML updates of GMMs."""
+
+import numpy as np
+
+from farfield.engines.embedded import estimation
+from farfield.engines.embedded.occupation import Block, GaussianScores, Occupation, with_squares
+from farfield.engines.embedded.workspace import Workspace
+from farfield.engines.inputs import Features
+from farfield.engines.protocol import Posteriors
+from farfield.formats.kaldi.gmm import GmmModel, GmmStats, Mixtures
+from farfield.formats.kaldi.lang import Lang
+from farfield.formats.kaldi.transitions import Transitions
+from farfield.formats.kaldi.tree import PDF_CLASS, Node, Table, Tree
+
+
+def monophone_tree(lang: Lang) -> Tree:
+    """One pdf for each class of each phone set."""
+    children: list[Node] = [None] * (lang.topology.phones[-1] + 1)
+    pdfs = 0
+    for phones in lang.phone_sets:
+        classes = lang.topology.pdf_classes(phones[0])
+        for phone in phones:
+            children[phone] = Table(PDF_CLASS, tuple(range(pdfs, pdfs + classes)))
+        pdfs += classes
+    return Tree(1, 0, Table(0, tuple(children)))
+
+
+def accumulate(
+    workspace: Workspace,
+    mixtures: Mixtures,
+    occupation: Occupation,
+    frames: np.ndarray,
+    other: np.ndarray | None = None,
+) -> GmmStats:
+    """Gaussian posteriors come from `frames`, and the sums from `other` if it is given."""
+    scores = GaussianScores(mixtures)
+
+    def one(block: Block) -> tuple[int, np.ndarray, np.ndarray, float]:
+        squares = with_squares(frames.take(block.rows, axis=0))
+        posteriors, log_likelihood = scores.posteriors(block, squares)
+        summed = squares if other is None else with_squares(other.take(block.rows, axis=0))
+        return block.pdf, posteriors.sum(axis=1), posteriors @ summed, log_likelihood
+
+    dim = (frames if other is None else other).shape[1]
+    occupancy, moments, total = np.zeros(len(mixtures.weights)), np.zeros((len(mixtures.weights), 2 * dim)), 0.0
+    for results in workspace.each(lambda task: [one(block) for block in task], occupation.tasks()):
+        for pdf, counts, sums, log_likelihood in results:
+            occupancy[scores.gaussians(pdf)] += counts
+            moments[scores.gaussians(pdf)] += sums
+            total += log_likelihood
+    counts = occupation.transition_counts
+    return GmmStats(counts, mixtures.offsets, occupancy, moments[:, :dim], moments[:, dim:], total, float(counts.sum()))
+
+
+class Facet:
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+
+    def flat_start(self, lang: Lang, features: Features) -> tuple[Tree, GmmModel]:
+        speech, tree = self.workspace.speech(features), monophone_tree(lang)
+        sums = np.sum([with_squares(speech[key]).sum(axis=0, dtype=float) for key in speech.keys], axis=0)
+        mean, square = np.split(sums / len(speech.frames), 2)
+        transitions = Transitions.of_tree(tree, lang.topology)
+        variance, ones = np.maximum(square - mean**2, estimation.MIN_VARIANCE), np.ones(transitions.num_pdfs)
+        mixtures = Mixtures.of_moments(np.arange(len(ones) + 1), ones, np.outer(ones, mean), np.outer(ones, variance))
+        return tree, GmmModel(transitions, mixtures)
+
+    def accumulate(
+        self, model: GmmModel, features: Features, posteriors: Posteriors, moments_of: Features | None = None
+    ) -> GmmStats:
+        speech = self.workspace.speech(features)
+        other = None if moments_of is None else self.workspace.speech(moments_of).frames
+        occupation = Occupation(model.transitions, posteriors, speech.rows)
+        return accumulate(self.workspace, model.mixtures, occupation, speech.frames, other)
+
+    def update(self, model: GmmModel, stats: GmmStats, gaussians: int, power: float, min_occupancy: float) -> GmmModel:
+        mixtures = estimation.update_mixtures(model.mixtures, stats, min_occupancy)
+        if gaussians:
+            occupancies = np.bincount(model.mixtures.owners, stats.occupancy)
+            targets = estimation.share_out(occupancies, gaussians, power, estimation.MIN_FRAMES_PER_GAUSSIAN)
+            mixtures = estimation.split_mixtures(mixtures, targets)
+        return GmmModel(estimation.update_transitions(model.transitions, stats.transition_counts), mixtures)

@@ -1,0 +1,63 @@
+"""Triphone trees, and the first model of a tree."""
+
+import numpy as np
+
+from farfield.engines.embedded.clustering import VARIANCE_FLOOR, moments, sum_by
+from farfield.engines.embedded.contexts import distinct_rows, pdf_class_table, pdfs_of, triphones_of
+from farfield.engines.embedded.occupation import with_squares
+from farfield.engines.embedded.tree_growing import grow_tree
+from farfield.engines.embedded.workspace import Workspace
+from farfield.engines.inputs import Features
+from farfield.formats.kaldi.archive import Alignments
+from farfield.formats.kaldi.gmm import GmmModel, Mixtures
+from farfield.formats.kaldi.lang import Lang
+from farfield.formats.kaldi.transitions import Transitions
+from farfield.formats.kaldi.tree import Tree
+
+FRAMES_AT_ONCE = 1 << 15
+PIECES_AT_ONCE = 16
+
+
+def _pooled(pieces: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    contexts, groups = distinct_rows(np.concatenate([contexts for contexts, _ in pieces]))
+    return contexts, sum_by(groups, np.concatenate([stats for _, stats in pieces]), len(contexts))
+
+
+class Facet:
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+
+    def _statistics(
+        self, lang: Lang, old: Transitions, alignments: Alignments, features: Features
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The contexts that occur, and the count, sum and sum of squares of each. Silence has no neighbours."""
+        speech, classes = self.workspace.speech(features), pdf_class_table(lang.topology)
+
+        def one(keys: list[str]) -> tuple[np.ndarray, np.ndarray]:
+            ids = np.concatenate([alignments[key] for key in keys])
+            triphones = np.concatenate([triphones_of(alignments[key], old) for key in keys])
+            triphones[np.isin(triphones[:, 1], lang.silence_phones), ::2] = 0
+            contexts = np.column_stack([triphones, classes[old.phone[ids], old.hmm_state[ids]]])
+            squares = with_squares(np.concatenate([speech[key] for key in keys]))
+            return _pooled([(contexts, np.column_stack([np.ones(len(ids), np.float32), squares]))])
+
+        pieces: list[tuple[np.ndarray, np.ndarray]] = []
+        for piece in self.workspace.each(one, speech.batches(alignments, FRAMES_AT_ONCE)):
+            pieces = [*pieces, piece] if len(pieces) < PIECES_AT_ONCE else [_pooled([*pieces, piece])]
+        return _pooled(pieces)
+
+    def build(self, lang: Lang, old: Transitions, alignments: Alignments, features: Features, leaves: int) -> Tree:
+        return grow_tree(lang, *self._statistics(lang, old, alignments, features), leaves)
+
+    def initial_model(
+        self, lang: Lang, tree: Tree, old: Transitions, alignments: Alignments, features: Features
+    ) -> GmmModel:
+        contexts, stats = self._statistics(lang, old, alignments, features)
+        transitions = Transitions.of_tree(tree, lang.topology)
+        by_pdf = sum_by(pdfs_of(tree, contexts), stats, transitions.num_pdfs)
+        by_pdf[by_pdf[:, 0] == 0] = stats.sum(axis=0)
+        means, variances = moments(by_pdf)
+        offsets, weights = np.arange(len(means) + 1), np.ones(len(means))
+        return GmmModel(
+            transitions, Mixtures.of_moments(offsets, weights, means, np.maximum(variances, VARIANCE_FLOOR))
+        )

@@ -1,0 +1,42 @@
+"""LDA and MLLT."""
+
+import numpy as np
+
+from farfield.engines.inputs import Features
+from farfield.engines.kaldi.pipeline import Command, flags
+from farfield.engines.kaldi.workspace import Part, Workspace
+from farfield.engines.protocol import Posteriors
+from farfield.formats.kaldi.gmm import GmmModel
+from farfield.formats.kaldi.stream import read_matrix
+from farfield.formats.kaldi.transitions import Transitions
+
+
+class Facet:
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+
+    def _statistics(self, command: Command, features: Features, posteriors: Posteriors) -> list[str]:
+        space = self.workspace
+
+        def one(part: Part) -> str:
+            weights, stats = space.posteriors(posteriors, part.keys), space.name("acc")
+            space.run([*command, part.sequential, f"ark:{weights}", stats])
+            space.remove(weights)
+            return stats
+
+        return space.each(one, space.parts_with(features, posteriors))
+
+    def lda(self, transitions: Transitions, features: Features, posteriors: Posteriors, dim: int) -> np.ndarray:
+        space, matrix = self.workspace, self.workspace.name("mat")
+        stats = self._statistics(["acc-lda", space.transitions(transitions)], features, posteriors)
+        space.run(["est-lda", *flags(dim=dim, allow_large_dim=True), matrix, *stats])
+        return space.take(matrix, read_matrix)
+
+    def mllt(self, model: GmmModel, features: Features, posteriors: Posteriors) -> tuple[np.ndarray, GmmModel]:
+        space = self.workspace
+        name, matrix, moved = space.model(model), space.name("mat"), space.name("mdl")
+        # Random pruning would make the result depend on how the utterances are split among threads.
+        stats = self._statistics(["gmm-acc-mllt", *flags(rand_prune=0), name], features, posteriors)
+        space.run(["est-mllt", matrix, *stats])
+        space.run(["gmm-transform-means", matrix, name, moved])
+        return space.take(matrix, read_matrix), space.take(moved, GmmModel.read)

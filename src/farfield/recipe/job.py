@@ -1,0 +1,57 @@
+"""A job: one run of a stage, identified by its settings and its inputs."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from pydantic import BaseModel
+
+from farfield.recipe.catalogue import STAGES
+
+
+def canonical(value: Any) -> str:
+    """JSON in which a group of settings shows only what differs from its defaults."""
+
+    def changed(settings: BaseModel) -> dict[str, Any]:
+        return settings.model_dump(mode="json", exclude_defaults=True)
+
+    return json.dumps(value, default=changed, sort_keys=True, separators=(",", ":"))
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    stage: str
+    name: str
+    engine: str | None
+    settings: Mapping[str, Any]
+    inputs: Mapping[str, Sequence["Job"]] = field(default_factory=dict)
+
+    @property
+    def output(self) -> str:
+        """A folder of the work directory."""
+        return f"{STAGES[self.stage].folder}/{self.name}".rstrip("/")
+
+    @cached_property
+    def identity(self) -> str:
+        inputs = {role: [job.identity for job in jobs] for role, jobs in self.inputs.items()}
+        text = canonical([self.stage, STAGES[self.stage].version, self.engine, self.settings, inputs])
+        return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+    def describe(self) -> str:
+        """All that the process which runs the job is told. Snakemake reruns the job when this changes."""
+        inputs = {role: [job.output for job in jobs] for role, jobs in self.inputs.items()}
+        own = {"stage": self.stage, "name": self.name, "output": self.output, "identity": self.identity}
+        return canonical({**own, "engine": self.engine, "settings": self.settings, "inputs": inputs})
+
+
+def with_ancestors(jobs: Sequence[Job], seen: set[str] | None = None) -> Iterator[Job]:
+    """Each job once, after all that it needs."""
+    seen = set() if seen is None else seen
+    for job in jobs:
+        if job.output not in seen:
+            seen.add(job.output)
+            yield from with_ancestors([parent for parents in job.inputs.values() for parent in parents], seen)
+            yield job

@@ -1,0 +1,113 @@
+"""A recipe, after its defaults, size and overrides have been merged."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PositiveFloat, StringConstraints, model_validator
+
+from farfield.combine.settings import Search, Voting
+from farfield.engines.options import Decoding, Extraction
+from farfield.enhance.settings import Frontend
+from farfield.errors import suggestion
+from farfield.recipe.catalogue import ENGINE_CHOICES
+from farfield.recipe.kinds import Discriminative, Model, check_models
+from farfield.recipe.passes import Passes
+from farfield.settings import Settings
+
+Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$")]
+
+
+class AudioInput(Settings):
+    """How the corpus's audio is read."""
+
+    sample_rate: int | None = Field(None, ge=1000)
+    """Convert all audio to this rate. Without it, the corpus must have one rate."""
+    allow_commands: bool = True
+    """Run the `command |` entries of wav.scp. If false, a corpus that has them is refused."""
+
+
+class Synthesis(Settings):
+    """A corpus of synthetic speech in simulated rooms, made in the work directory if no corpus is given."""
+
+    train: int | None = Field(None, ge=1)
+    """Training utterances."""
+    test: int | None = Field(None, ge=1)
+    """The size of dev and of eval."""
+    channels: int = Field(8, ge=1, le=8)
+    """Microphones."""
+    seed: int = Field(0, ge=0)
+    """Seed of the sentences, voices and rooms."""
+
+
+class LanguageModel(Settings):
+    """The decoding LM of a corpus without lm.arpa."""
+
+    order: int = Field(3, ge=1)
+    """The order of the n-gram model that is estimated from the training text."""
+
+
+class Denominator(Decoding):
+    """The search for competing hypotheses on the training speech, with a unigram LM."""
+
+    lattice_beam: float = Field(7.0, gt=0)
+    max_active: int = Field(5000, ge=2)
+    acoustic_scale: float = Field(0.1, gt=0)
+
+
+class Scoring(Settings):
+    """The grid from which dev picks one point for each system."""
+
+    lm_weights: tuple[PositiveFloat, ...] = Field((7, 9, 11, 13, 15, 17, 20, 23, 27), min_length=1)
+    """The acoustic costs are divided by this."""
+    insertion_penalties: tuple[float, ...] = Field((0, 0.5, 1, 2, 3), min_length=1)
+    """The cost of each word."""
+
+
+class Combination(Settings):
+    """Several systems as one. As a target it is FRONTEND.NAME, or NAME if every member has its own front end."""
+
+    systems: tuple[str, ...] = Field(min_length=1)
+    """The members, as FEATURES.MODEL[.PASS...] or as whole system names."""
+    method: Literal["rover", "search", "lattice"] = "rover"
+    """Voting among all members; among those that a search on dev picks; or MBR over all their lattices."""
+    voting: Voting | None = None
+    """Fixed voting parameters for `rover`, or the first trial of `search`. Without them, dev picks from a grid."""
+    search: Search = Field(default_factory=Search)
+
+
+class Recipe(Settings):
+    description: str = ""
+    """One line, for `farfield list`."""
+    targets: tuple[str, ...] = ()
+    """The systems and combinations that run when none is named."""
+    corpus: str | None = None
+    """A corpus directory. `--corpus` overrides it."""
+    synthesis: Synthesis | None = None
+    shards: int = Field(16, ge=1)
+    """One-pass stages split each set into this many jobs. It does not change a result."""
+    engines: dict[str, Literal["kaldi", "embedded"]] = Field(default_factory=dict)
+    """Engines for single stages, whatever `--engine` says: `engines.decode=kaldi`."""
+    adaptation: Literal["basis", "fmllr"] = "basis"
+    """The pass that a model built on `sat` gets if its system's name has none."""
+    audio: AudioInput = Field(default_factory=AudioInput)
+    lm: LanguageModel = Field(default_factory=LanguageModel)
+    frontends: dict[Name, Frontend]
+    features: dict[Name, Extraction]
+    discriminative: Discriminative = Field(default_factory=Discriminative)
+    models: dict[Name, Model]
+    denominator: Denominator = Field(default_factory=Denominator)
+    decoding: Decoding = Field(default_factory=Decoding)
+    passes: Passes = Field(default_factory=Passes)
+    scoring: Scoring = Field(default_factory=Scoring)
+    combinations: dict[Name, Combination] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check_references(self) -> Self:
+        check_models(self.models, self.features)
+        for name, frontend in self.frontends.items():
+            if frontend.train is not None and frontend.train not in self.frontends:
+                hint = suggestion(frontend.train, self.frontends)
+                raise ValueError(f"frontends.{name}.train: unknown front end '{frontend.train}'. {hint}")
+        for stage in self.engines:
+            if stage not in ENGINE_CHOICES:
+                raise ValueError(f"engines: unknown stage '{stage}'. {suggestion(stage, ENGINE_CHOICES)}")
+        return self

@@ -1,0 +1,68 @@
+"""Boosted MMI and its complementary form. The schedule is the same for every model; the update is each kind's own."""
+
+import importlib
+import shutil
+from dataclasses import replace
+from typing import Protocol
+
+from farfield.engines.inputs import AcousticModel, Features
+from farfield.formats.atomic import write_json
+from farfield.formats.kaldi.fmpe import Fmpe
+from farfield.recipe.kinds import Discriminative
+from farfield.stages import transforms
+from farfield.stages.checkpoint import Checkpoint
+from farfield.stages.competition import Competition, Standing
+from farfield.stages.model_folder import describe_model, read_model
+from farfield.stages.task import Task
+
+UPDATES = {
+    "bmmi": "mmi_gmm",
+    "fbmmi": "mmi_gmm",
+    "sgmm_bmmi": "mmi_sgmm",
+    "dnn_bmmi": "mmi_dnn",
+    "tdnn_bmmi": "mmi_dnn",
+}
+"""For each kind, the module whose `update` is an `Update`."""
+
+
+class Update(Protocol):
+    def __call__(
+        self, competition: Competition, model: AcousticModel, features: Features, standing: Standing, iteration: int
+    ) -> tuple[AcousticModel, Features]:
+        """One iteration from a model that stands as `standing` says."""
+
+
+def run(task: Task) -> None:
+    kind, checkpoint = task.settings["kind"], Checkpoint(task.kept)
+    settings = type(getattr(Discriminative(), kind)).model_validate(task.settings["model"])
+    update: Update = importlib.import_module(f"farfield.stages.{UPDATES[kind]}").update
+    competition = Competition(task, settings)
+    start, family = competition.start, competition.start.description["family"]
+    model, features = start.model(), start.training_features(competition.data.archives)
+    standing = competition.evaluate(model, features)
+    write_json(task.out / "start.json", standing.row)
+    if checkpoint.done:
+        task.say(f"resuming after iteration {checkpoint.done}")
+        model = read_model(family, task.kept / f"{checkpoint.done}.mdl")
+        if (offsets := task.kept / f"{checkpoint.done}.fmpe").exists():
+            features = replace(features, fmpe=Fmpe.read(offsets))
+        standing = competition.evaluate(model, features)
+    for iteration in range(checkpoint.done + 1, settings.iterations + 1):
+        model, features = update(competition, model, features, standing, iteration)
+        standing = competition.evaluate(model, features)
+        model.write(task.kept / f"{iteration}.mdl")
+        if features.fmpe:
+            features.fmpe.write(task.kept / f"{iteration}.fmpe")
+        checkpoint.save(standing.row)
+        task.progress(
+            "iteration {iteration}: objective {objective:.5f}, {lattice_wer:.2f} % in the lattices".format(
+                **checkpoint.curve[-1]
+            )
+        )
+    competition.report(standing)
+    for file in [*task.kept.glob("*.mdl"), *task.kept.glob("*.fmpe")]:
+        shutil.copyfile(file, task.out / file.name)
+        if file.stem == str(settings.iterations):
+            shutil.copyfile(file, task.out / f"final{file.suffix}")
+    start.hand_on(task.out, "tree", "ali.ark", "final.alimdl", *transforms.FILES)
+    describe_model(task.out, family, features, checkpoint.curve)

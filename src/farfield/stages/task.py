@@ -1,0 +1,110 @@
+"""A job as its stage sees it, and the frame around every stage: its output appears whole or not at all."""
+
+import importlib
+import resource
+import shutil
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TextIO, TypeVar
+
+from pydantic import BaseModel
+
+from farfield import __version__
+from farfield.engines.engine import Engine
+from farfield.errors import some
+from farfield.formats.atomic import read_json, write_json
+
+Item = TypeVar("Item")
+Typed = TypeVar("Typed", bound=BaseModel)
+RECORD = "job.json"
+SECONDS_BETWEEN_REPORTS = 5.0
+
+
+class Task:
+    """`out` becomes the job's output. `kept` survives a failure, for as long as the job's identity stays the same."""
+
+    def __init__(self, job: Mapping[str, Any], threads: int, log: TextIO) -> None:
+        self.job, self.threads, self.log = job, threads, log
+        self.name: str = job["name"]
+        self.settings: Mapping[str, Any] = job["settings"]
+        self.scratch = Path("scratch", job["output"])
+        self.out, self.kept = self.scratch / "out", self.scratch / job["identity"]
+        self.notes: list[dict[str, Any]] = []
+        self._reported = time.monotonic()
+
+    @cached_property
+    def engine(self) -> Engine:
+        return Engine(self.job["engine"], self.scratch / "engine", self.threads, self.log)
+
+    def typed(self, key: str, kind: type[Typed]) -> Typed:
+        return kind.model_validate(self.settings[key])
+
+    def inputs(self, role: str, name: str = "") -> list[Path]:
+        """The folders of the input jobs in this role, or the file `name` in each."""
+        return [Path(folder, name) for folder in self.job["inputs"].get(role, ())]
+
+    def input(self, role: str, name: str = "") -> Path:
+        return self.inputs(role, name)[0]
+
+    def has(self, role: str) -> bool:
+        return role in self.job["inputs"]
+
+    def engine_of(self, role: str) -> str:
+        """The engine that made an input."""
+        return str(read_json(self.input(role, RECORD))["engine"])
+
+    def say(self, message: str) -> None:
+        print(f"{self.job['output']}: {message}", flush=True)
+        self._reported = time.monotonic()
+
+    def progress(self, message: str) -> None:
+        """Always to the log, and now and then to the terminal."""
+        print(message, file=self.log)
+        if time.monotonic() - self._reported > SECONDS_BETWEEN_REPORTS:
+            self.say(message)
+
+    def counting(self, items: Iterable[Item], total: int) -> Iterator[Item]:
+        for done, item in enumerate(items, 1):
+            yield item
+            if time.monotonic() - self._reported > SECONDS_BETWEEN_REPORTS:
+                self.progress(f"{done} of {total} utterances")
+
+    def note(self, message: str, ids: Sequence[str] | None = None) -> None:
+        """Something for the run's summary and the report. With `ids`, only if there are any."""
+        if ids is None or ids:
+            self.notes.append({"message": message, "ids": list(ids or ())})
+            print(f"note: {message} {some(ids or (), 100)}", file=self.log)
+
+
+def _peak_megabytes() -> int:
+    peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return round(peak / (2**20 if sys.platform == "darwin" else 2**10))
+
+
+def _publish(out: Path, output: Path) -> None:
+    """Snakemake has removed the old output. Only results/, which may hold the user's files too, is still there."""
+    output.parent.mkdir(parents=True, exist_ok=True)
+    if not output.exists():
+        out.rename(output)
+        return
+    for file in sorted(out.iterdir(), key=lambda file: file.name == "wer.csv"):
+        file.replace(output / file.name)
+
+
+def perform(job: Mapping[str, Any], threads: int, log: TextIO) -> None:
+    started, task = time.monotonic(), Task(job, threads, log)
+    for leftover in set(task.scratch.glob("*")) - {task.kept}:
+        shutil.rmtree(leftover)
+    task.out.mkdir(parents=True)
+    task.kept.mkdir(exist_ok=True)
+    importlib.import_module(f"farfield.stages.{job['stage']}").run(task)
+    seconds = time.monotonic() - started
+    cpu = sum(sum(resource.getrusage(who)[:2]) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    cost = {"seconds": round(seconds, 2), "cpu_seconds": round(cpu, 2), "peak_mb": _peak_megabytes()}
+    write_json(task.out / RECORD, {**job, "farfield": __version__, "threads": threads, **cost, "notes": task.notes})
+    _publish(task.out, Path(job["output"]))
+    shutil.rmtree(task.scratch)
+    task.say(f"done in {seconds:.1f} s")

@@ -1,0 +1,36 @@
+"""The facts about a corpus that planning needs, checked once for each state of the corpus."""
+
+import contextlib
+from pathlib import Path
+
+from farfield.errors import InputError
+from farfield.formats.atomic import read_json, write_json
+from farfield.formats.corpus import SETS, check_corpus, corpus_fingerprints
+from farfield.formats.survey import SetSummary
+from farfield.recipe.plan.planner import CorpusFacts
+from farfield.recipe.schema import Recipe
+
+SYNTHETIC_RATE = 16000
+
+
+def corpus_facts(recipe: Recipe, cache: Path | None) -> tuple[CorpusFacts, list[str]]:
+    """The facts, and the notes for the user. `cache` remembers a check that found no problem."""
+    if recipe.corpus is None:
+        if recipe.synthesis is None:
+            raise InputError("this recipe needs a corpus: give --corpus DIR, or `corpus` in the recipe")
+        summary = SetSummary(0, 0, 0.0, SYNTHETIC_RATE, recipe.synthesis.channels, "each utterance", True, False, ())
+        return CorpusFacts(None, {}, dict.fromkeys(SETS, summary)), []
+    folder, fingerprints = Path(recipe.corpus).resolve(), None
+    with contextlib.suppress(InputError):  # the full check says more
+        fingerprints = corpus_fingerprints(folder)
+    state = [str(folder), fingerprints, recipe.audio.model_dump()]
+    known = read_json(cache) if cache and cache.exists() else {}
+    if known.get("state") != state:
+        report = check_corpus(folder, sample_rate=recipe.audio.sample_rate, allow_commands=recipe.audio.allow_commands)
+        if report.problems:
+            raise InputError("\n  ".join([f"the corpus {folder} cannot be used:", *report.problems]))
+        known = {"state": state, "notes": report.notes, "sets": {name: s.to_json() for name, s in report.sets.items()}}
+        if cache:
+            write_json(cache, known)
+    sets = {name: SetSummary.from_json(value) for name, value in known["sets"].items()}
+    return CorpusFacts(str(folder), fingerprints or corpus_fingerprints(folder), sets), known["notes"]

@@ -1,0 +1,99 @@
+"""From what the user typed to the plan that Snakemake runs. Every check that needs no long work happens here."""
+
+import importlib.util
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from farfield.errors import InputError
+from farfield.formats.atomic import read_json, write_json
+from farfield.recipe.catalogue import STAGES
+from farfield.recipe.job import Job, with_ancestors
+from farfield.recipe.load import load_recipe
+from farfield.recipe.plan.planner import Planner
+from farfield.recipe.plan.targets import plan_targets, scored
+from farfield.recipe.schema import Recipe
+from farfield.workflow.choice import EngineChoice
+from farfield.workflow.corpus import corpus_facts
+from farfield.workflow.workdir import PRIVATE, read_stamp, write_stamp
+
+SCORED_STAGES = ("score", "combine")
+
+
+@dataclass(frozen=True)
+class Request:
+    recipe: str
+    workdir: Path
+    targets: Sequence[str] = ()
+    corpus: Path | None = None
+    size: str | None = None
+    engine: str = "auto"
+    overrides: Sequence[str] = ()
+    base: Path = Path()
+
+    def load(self) -> Recipe:
+        recipe = load_recipe(self.recipe, self.size, self.overrides, self.base)
+        if self.corpus is not None:
+            recipe = recipe.model_copy(update={"corpus": str(self.base / self.corpus)})
+        if recipe.corpus and self.workdir.resolve() == Path(recipe.corpus).resolve():
+            raise InputError(f"{self.workdir}: the corpus is never written to. Choose another --workdir.")
+        return recipe
+
+
+@dataclass(frozen=True)
+class Plan:
+    goals: list[Job]
+    engines: dict[str, str]
+    notes: list[str]
+
+    @property
+    def jobs(self) -> list[Job]:
+        return list(with_ancestors(self.goals))
+
+    def to_json(self) -> dict[str, object]:
+        """What the Snakefile reads."""
+        return {"goals": [job.output for job in self.goals], "jobs": [job.describe() for job in self.jobs]}
+
+
+def _stale_results(plan: Planner, workdir: Path, running: set[str]) -> list[str]:
+    """The systems finished earlier that today's recipe and corpus would no longer give."""
+    stale = []
+    for stage in SCORED_STAGES:
+        for record in sorted((workdir / STAGES[stage].folder).glob("*/job.json")):
+            name = record.parent.name
+            try:
+                current = name in running or scored(plan, name).identity == read_json(record)["identity"]
+            except InputError:
+                current = False
+            stale += [] if current else [name]
+    return stale
+
+
+def _check_torch(jobs: list[Job]) -> None:
+    for job in jobs:
+        kind = job.settings.get("kind", "")
+        needs = kind.startswith(("dnn", "tdnn")) and job.engine == "embedded"
+        if needs and importlib.util.find_spec("torch") is None:
+            raise InputError(f"{job.name} needs PyTorch. In farfield's checkout, run: pip install '.[dnn]'")
+
+
+def make_plan(request: Request, recipe: Recipe, record: bool = True) -> Plan:
+    """With `record`, the work directory is stamped, and remembers the engines and the check of the corpus."""
+    kept = read_stamp(request.workdir)["engines"]
+    facts, notes = corpus_facts(recipe, request.workdir / PRIVATE / "corpus.json" if record else None)
+    choice = EngineChoice(request.engine, recipe.engines, kept)
+    planner = Planner(recipe, facts, choice)
+    goals = plan_targets(planner, request.targets)
+    engines, jobs = dict(choice.chosen), list(with_ancestors(goals))
+    _check_torch(jobs)
+    if all(job.stage in SCORED_STAGES for job in goals):
+        stale = _stale_results(planner, request.workdir, {job.name for job in jobs if job.stage in SCORED_STAGES})
+        about = {"recipe": Path(request.recipe).name, "corpus": facts.folder or "synthetic speech in simulated rooms"}
+        goals = [planner.job("results", "", {"about": about, "stale": stale, "notes": notes}, systems=goals)]
+    if record:
+        write_stamp(request.workdir, {**kept, **engines})
+    return Plan(goals, engines, notes)
+
+
+def save_plan(plan: Plan, path: Path) -> None:
+    write_json(path, plan.to_json())
