@@ -132,6 +132,7 @@ def test_a_bad_prior_file_is_named(tmp_path, change):
         ({"steps": ["nlms"]}, "cannot come first"),
         ({"steps": ["ds"], "derev": {"t60": 0.3}}, "no effect"),
         ({"steps": ["wpe"], "wpe": {"shift": 0.05}}, "at most half"),
+        ({"steps": ["ds", "derev"], "t60": 0.3}, "write derev.t60"),
         ({"steps": ["function"]}, "is not set"),
         ({"function": "mine.py"}, "file.py:name"),
         ({"command": "sox {input} out.wav"}, "needs {output}"),

@@ -83,6 +83,16 @@ class Frontend(Settings):
             return value.replace(",", " ").split()
         return str(value) if isinstance(value, Path) else value
 
+    @model_validator(mode="before")
+    @classmethod
+    def _check_placement(cls, value: Any) -> Any:
+        if isinstance(value, dict) and isinstance(value.get("steps"), list):
+            for name in (name for name in STEP_NAMES if name in value["steps"] and name in cls.model_fields):
+                own = getattr(cls.model_fields[name].annotation, "model_fields", {})
+                if misplaced := sorted(own.keys() & value.keys() - cls.model_fields.keys()):
+                    raise ValueError(f"'{misplaced[0]}' is a setting of a step: write {name}.{misplaced[0]}")
+        return value
+
     @model_validator(mode="after")
     def _check_names(self) -> Self:
         for name in ("function", "command"):
