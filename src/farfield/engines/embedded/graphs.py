@@ -8,7 +8,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
-from farfield.engines.embedded.hmm_graphs import add_self_loops, h_transducer, push_evenly, skip_lone_epsilons
+from farfield.engines.embedded.graph_tidying import merge_equal_states, push_evenly, skip_lone_epsilons
+from farfield.engines.embedded.hmm_graphs import Hmms, add_self_loops
 from farfield.engines.embedded.workspace import Workspace
 from farfield.errors import FarfieldError, InputError
 from farfield.formats.atomic import atomic_path
@@ -31,20 +32,36 @@ class Facet:
             kaldilm.arpa2fst(source, sink, disambig_symbol="#0", read_symbol_table=words)
 
     def hclg(self, lang: Lang, grammar: Path, tree: Tree, transitions: Transitions, out: Path) -> None:
+        with _chatter_to(self.workspace.log):
+            graph = push_evenly(merge_equal_states(self._spelled(lang, grammar)))
+            graph, hmms = self._in_context(graph, lang, tree, transitions)
+        graph.arcs["input"][graph.arcs["input"] >= len(hmms.states)] = 0
+        skip_lone_epsilons(graph)
+        graph = merge_equal_states(hmms.expand(graph))
+        graph = add_self_loops(graph, transitions)
+        write_fst(out, graph, "const")
+
+    def _spelled(self, lang: Lang, grammar: Path) -> Fst:
+        """L composed with G, determinised."""
         import kaldifst
 
-        with _chatter_to(self.workspace.log):
-            lexicon = self._to_library(read_fst(lang.folder / "L_disambig.fst"))
-            graph = kaldifst.compose(lexicon, self._to_library(read_fst(grammar)))
-            if not graph.num_states:
-                raise InputError(f"{grammar} accepts no sentence of the lexicon's words. Build it from this lexicon.")
-            graph = self._to_library(push_evenly(self._optimised(graph)))
-            graph, windows = kaldifst.compose_context(lang.disambiguation_symbols, tree.width, tree.centre, graph)
-            graph = kaldifst.compose(self._to_library(h_transducer(windows, tree, transitions)), graph)
-            graph = self._optimised(graph)
-        graph.arcs["input"][graph.arcs["input"] >= len(transitions.pdf)] = 0
-        skip_lone_epsilons(graph)
-        write_fst(out, add_self_loops(graph, transitions), "const")
+        graph = kaldifst.compose(*(self._to_library(read_fst(p)) for p in (lang.folder / "L_disambig.fst", grammar)))
+        if not graph.num_states:
+            raise InputError(f"{grammar} accepts no sentence of the lexicon's words. Build it from this lexicon.")
+        kaldifst.determinize_star(graph, use_log=True)
+        return self._from_library(graph)
+
+    def _in_context(self, phones: Fst, lang: Lang, tree: Tree, transitions: Transitions) -> tuple[Fst, Hmms]:
+        """The graph with the numbers of whole HMMs as its inputs, determinised."""
+        import kaldifst
+
+        marks = lang.disambiguation_symbols
+        graph, windows = kaldifst.compose_context(marks, tree.width, tree.centre, self._to_library(phones))
+        graph, hmms = self._from_library(graph), Hmms(windows, tree, transitions)
+        graph.arcs["input"] = hmms.labels[graph.arcs["input"]]
+        graph = self._to_library(graph)
+        kaldifst.determinize_star(graph, use_log=True)
+        return self._from_library(graph), hmms
 
     def _to_library(self, fst: Fst) -> Any:
         import kaldifst
@@ -54,12 +71,8 @@ class Facet:
             with _safe_name(path, "rb") as name:
                 return kaldifst.StdVectorFst.read(name)
 
-    def _optimised(self, graph: Any) -> Fst:
-        """Determinise and minimise a graph of kaldifst, which is emptied to free its memory."""
-        import kaldifst
-
-        kaldifst.determinize_star(graph, use_log=True)
-        kaldifst.minimize_encoded(graph)
+    def _from_library(self, graph: Any) -> Fst:
+        """The library's graph is emptied, to free its memory."""
         with tempfile.TemporaryDirectory(dir=self.workspace.folder) as folder:
             with _safe_name(path := Path(folder, "graph.fst"), "wb") as name:
                 if not graph.write(name):

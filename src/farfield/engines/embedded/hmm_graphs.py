@@ -1,95 +1,115 @@
-"""The steps of building HCLG that kaldifst lacks: H, pushing, epsilon removal and self-loops."""
+"""From a graph of phones in context to one of transition ids.
 
-from dataclasses import replace
+Composing with H and determinising takes most of the time and memory of building a graph. Here the graph is
+determinised while each arc is still a whole HMM. What is left to share is the first states of the HMMs that
+leave one state together, and that takes no search.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from farfield.engines.options import SELF_LOOP_SCALE, TRANSITION_SCALE
 from farfield.formats.kaldi.fst import ARC, Fst, make_arcs
 from farfield.formats.kaldi.lattice import offsets_of, run_indices
+from farfield.formats.kaldi.topology import Hmm
 from farfield.formats.kaldi.transitions import Transitions
 from farfield.formats.kaldi.tree import Tree
 
-PUSH_ITERATIONS = 40
 COPIED_ARCS = 3
 """A state with no more arcs than this is copied for each self-loop, which saves the search an epsilon arc."""
 
+Piece = tuple[np.ndarray, np.ndarray]  # sources, arcs
 
-def h_transducer(windows: list[list[int]], tree: Tree, transitions: Transitions) -> Fst:
-    """Transition ids, without self-loops, to the numbers of phone windows. Windows with one HMM share its states.
 
-    A window that stands for a disambiguation symbol gets an input label above the transition ids.
+class Hmms:
+    """The distinct HMMs of some phone windows, numbered from 1 in the order of their transition states.
+
+    `labels` has the number for each window. Disambiguation symbols get numbers from `len(states)` up.
     """
-    is_phone = np.array([len(window) == tree.width and window[tree.centre] > 0 for window in windows])
-    labels, marks = np.flatnonzero(is_phone), np.flatnonzero(~is_phone)[1:]
-    contexts = np.array([windows[label] for label in labels], np.int32).reshape(-1, tree.width)
-    kinds = np.array([transitions.topology.hmm_of_phone[phone] for phone in contexts[:, tree.centre].tolist()])
-    costs = transitions.costs(TRANSITION_SCALE, 0.0)
-    hub = np.zeros(len(marks), np.int32)
-    pieces, count = [(hub, make_arcs(len(costs) + np.arange(len(marks)), marks, 0.0, hub))], 1
-    for kind in np.unique(kinds).tolist():
-        hmm = transitions.topology.hmms[kind][:-1]
-        states = _transition_states(contexts[kinds == kind], [state.pdf_class for state in hmm], tree, transitions)
-        distinct, which = np.unique(states, axis=0, return_inverse=True)
-        firsts, which = count + len(hmm) * np.arange(len(distinct)), which.ravel()
-        count += distinct.size
-        for number, state in enumerate(hmm):
-            for index, (to, _) in enumerate(state.transitions):
-                if to == number:
-                    continue
-                ids = transitions.first_id[distinct[:, number]] + index
-                arcs = make_arcs(ids, 0, costs[ids], (firsts + to) * (to < len(hmm)))
-                pieces.append((firsts + number, arcs))
-                if number == 0:
-                    entries = arcs[which]
-                    entries["output"] = labels[kinds == kind]
-                    pieces.append((np.zeros_like(which), entries))
-    sources, arcs = (np.concatenate(column) for column in zip(*pieces, strict=True))
-    order = np.argsort(arcs["output"], kind="stable")
-    return Fst.of_arcs(0, np.where(np.arange(count) == 0, 0, np.inf), sources[order], arcs[order])
+
+    def __init__(self, windows: list[list[int]], tree: Tree, transitions: Transitions) -> None:
+        self._transitions, topology = transitions, transitions.topology
+        self._costs = transitions.costs(TRANSITION_SCALE, 0.0)
+        phones = np.flatnonzero([len(window) == tree.width and window[tree.centre] > 0 for window in windows])
+        contexts = np.array([windows[number] for number in phones], np.int32).reshape(-1, tree.width)
+        kinds = np.array([topology.hmm_of_phone[phone] for phone in contexts[:, tree.centre].tolist()], np.int32)
+        table = np.full((len(windows), 1 + max(map(len, topology.hmms))), -1, np.int32)
+        table[phones, 0] = kinds
+        for kind, hmm in enumerate(topology.hmms):
+            chosen = contexts[kinds == kind]
+            for number, state in enumerate(hmm[:-1]):
+                pdfs = tree.pdfs(np.column_stack([chosen, np.full(len(chosen), state.pdf_class)]))
+                found = transitions.find_states(chosen[:, tree.centre], np.full(len(chosen), number), pdfs)
+                table[phones[kinds == kind], 1 + number] = found
+        distinct, labels = np.unique(table, axis=0, return_inverse=True)
+        self._kinds, self.states = distinct[:, 0], distinct[:, 1:]
+        self.labels = labels.ravel().astype(np.int32)
+        marks = np.flatnonzero(self.labels == 0)[1:]
+        self.labels[marks] = len(distinct) + np.arange(len(marks))
+
+    def expand(self, fst: Fst) -> Fst:
+        """Put the states of its HMM, without self-loops, in the place of each arc."""
+        sources, kinds = fst.sources(), self._kinds[fst.arcs["input"]]
+        pieces, count = [(sources[kinds < 0], fst.arcs[kinds < 0])], fst.num_states
+        for kind, hmm in enumerate(self._transitions.topology.hmms):
+            if (chosen := kinds == kind).any():
+                is_chain = [move[::2] for move in _moves(hmm)] == list(pairwise(range(len(hmm))))
+                expand = self._expand_chains if is_chain else self._expand_networks
+                pieces[len(pieces) :], count = expand(hmm, sources[chosen], fst.arcs.compress(chosen), count)
+        finals = np.pad(fst.finals, (0, count - fst.num_states), constant_values=np.inf)
+        sources, arcs = (np.concatenate(column) for column in zip(*pieces, strict=True))
+        pieces.clear()
+        return Fst.of_arcs(fst.start, finals, sources, arcs)
+
+    def _ids(self, labels: np.ndarray, state: int, index: int) -> np.ndarray:
+        return self._transitions.first_id[self.states[labels, state]] + np.int32(index)
+
+    def _expand_chains(self, hmm: Hmm, sources: np.ndarray, arcs: np.ndarray, count: int) -> tuple[list[Piece], int]:
+        """A prefix tree for each source. A shared arc takes the sum of the probabilities, and a word if all agree."""
+        order = np.argsort(sources.astype(np.int64) * len(self.states) + arcs["input"], kind="stable")
+        sources, arcs, pieces = sources[order], arcs.take(order), []
+        words, costs = arcs["output"], arcs["cost"]
+        for state, index, to in _moves(hmm):
+            ids = self._ids(arcs["input"], state, index)
+            if to == len(hmm) - 1:
+                pieces.append((sources, make_arcs(ids, words, costs + self._costs[ids], arcs["target"])))
+                break
+            begins = np.append(True, (sources[1:] != sources[:-1]) | (ids[1:] != ids[:-1]))
+            firsts, group = np.flatnonzero(begins), np.cumsum(begins, dtype=np.int32) - 1
+            cost = -np.logaddexp.reduceat(-costs, firsts)
+            word = words[firsts] * (np.minimum.reduceat(words, firsts) == np.maximum.reduceat(words, firsts))
+            shared = make_arcs(ids[firsts], word, cost + self._costs[ids[firsts]], count + np.arange(len(firsts)))
+            pieces.append((sources[firsts], shared))
+            sources, words, costs, count = count + group, words - word[group], costs - cost[group], count + len(firsts)
+        return pieces, count
+
+    def _expand_networks(self, hmm: Hmm, sources: np.ndarray, arcs: np.ndarray, count: int) -> tuple[list[Piece], int]:
+        """HMMs with branches, as of silence, get one copy for each target."""
+        keys = arcs["target"].astype(np.int64) * len(self.states) + arcs["input"]
+        keys, copy = np.unique(keys, return_inverse=True)
+        (targets, labels), pieces = np.divmod(keys, len(self.states)), []
+        lowest = min(to for _, _, to in _moves(hmm))  # state 0 is needed only if something returns to it
+        size = len(hmm) - 1 - lowest
+        firsts = (count - lowest + size * np.arange(len(keys))).astype(np.int32)
+        for state, index, to in _moves(hmm):
+            ids = self._ids(labels, state, index)
+            inner = make_arcs(ids, 0, self._costs[ids], targets if to == len(hmm) - 1 else firsts + to)
+            if state >= lowest:
+                pieces.append((firsts + state, inner))
+            if state == 0:
+                entries = inner.take(copy)
+                entries["output"] = arcs["output"]
+                entries["cost"] += arcs["cost"]
+                pieces.append((sources, entries))
+        return pieces, count + size * len(keys)
 
 
-def _transition_states(contexts: np.ndarray, classes: list[int], tree: Tree, transitions: Transitions) -> np.ndarray:
-    """(windows, HMM states)."""
-    phones, ones = contexts[:, tree.centre], np.ones(len(contexts), np.int32)
-    pdfs = (tree.pdfs(np.column_stack([contexts, pdf_class * ones])) for pdf_class in classes)
-    return np.column_stack([transitions.find_states(phones, n * ones, pdf) for n, pdf in enumerate(pdfs)])
-
-
-def push_evenly(fst: Fst) -> Fst:
-    """Move costs along the paths until every state's probabilities have the same sum (Hannemann et al., 2013).
-
-    The potentials are the main eigenvector of the graph in which ending leads back to the start.
-    """
-    sources, targets = fst.sources().astype(np.intp), fst.arcs["target"].astype(np.intp)
-    weights, endings = (np.exp(-costs.astype(np.float64)) for costs in (fst.arcs["cost"], fst.finals))
-    potential = np.ones(fst.num_states)
-    for _ in range(PUSH_ITERATIONS):
-        flow = np.bincount(sources, weights * potential[targets], fst.num_states) + endings
-        sums = flow / potential
-        if sums.max() < 1.01 * sums.min():
-            break
-        potential = flow + 0.1 * potential  # damped, or a periodic graph would oscillate
-        potential /= potential[fst.start]
-    shift, arcs = np.log(potential), fst.arcs.copy()
-    arcs["cost"] += shift[sources] - shift[targets]
-    return replace(fst, finals=(fst.finals + shift).astype(np.float32), arcs=arcs)
-
-
-def skip_lone_epsilons(fst: Fst) -> None:
-    """Lead arcs past the states whose only way on is one epsilon arc, in place, where their words allow."""
-    arcs = fst.arcs
-    lone = (np.diff(fst.offsets) == 1) & np.isinf(fst.finals)
-    lone[lone] = arcs["input"][fst.offsets[:-1][lone]] == 0
-    moving = np.flatnonzero(lone[arcs["target"]])
-    while len(moving):
-        skipped = arcs[fst.offsets[arcs["target"][moving]]]
-        possible = (skipped["output"] == 0) | (arcs["output"][moving] == 0)
-        moving, skipped = moving[possible], skipped[possible]
-        arcs["output"][moving] += skipped["output"]
-        arcs["cost"][moving] += skipped["cost"]
-        arcs["target"][moving] = skipped["target"]
-        moving = moving[lone[skipped["target"]]]
+def _moves(hmm: Hmm) -> Iterator[tuple[int, int, int]]:
+    """(state, index of the transition, destination) for all but the self-loops."""
+    for number, state in enumerate(hmm):
+        yield from ((number, index, to) for index, (to, _) in enumerate(state.transitions) if to != number)
 
 
 def add_self_loops(fst: Fst, transitions: Transitions) -> Fst:

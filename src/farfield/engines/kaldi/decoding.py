@@ -1,5 +1,6 @@
 """Decoding to lattices, and rescoring them."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -28,13 +29,7 @@ class Facet:
         )
 
         def one(part: Part) -> str:
-            name = space.name("lat")
-            try:
-                space.run([*program(space, model, part, "decode"), *search, *inputs, part.sequential, f"ark:{name}"])
-            except KaldiError as error:
-                if not error.found_nothing:
-                    raise
-            return name
+            return self._run([*program(space, model, part, "decode"), *search, *inputs, part.sequential])
 
         space.join(space.each(one, space.parts(features)), out)
 
@@ -51,14 +46,17 @@ class Facet:
             raise InputError(f"There are lattices without features: {some(strangers)}. Decode this set again.")
 
         def one(part: Part) -> str:
-            index, rescored = space.text(f"{k} {places[k]}" for k in part.keys if k in places), space.name("lat")
-            try:
-                space.run(
-                    [*program(space, model, part, "rescore"), name, f"scp:{index}", part.by_key, f"ark:{rescored}"]
-                )
-            except KaldiError as error:
-                if not error.found_nothing:
-                    raise
-            return rescored
+            index = space.text(f"{key} {places[key]}" for key in part.keys if key in places)
+            return self._run([*program(space, model, part, "rescore"), name, f"scp:{index}", part.by_key])
 
         space.join(space.each(one, parts), out)
+
+    def _run(self, command: list[str]) -> str:
+        """The name of the archive written. These programs report failure when they leave it empty."""
+        name = self.workspace.name("lat")
+        try:
+            self.workspace.run([*command, f"ark:{name}"])
+        except KaldiError as error:
+            if not re.search(r"Done 0 (utterances|lattices)", error.messages):
+                raise
+        return name
