@@ -34,22 +34,22 @@ class Facet:
         space.join(space.each(one, space.parts(features)), out)
 
     def rescore(self, model: AcousticModel, features: Features, lattices: Sequence[Path], out: Path) -> None:
-        from farfield.formats.kaldi.lattice_io import index_lattices
+        from farfield.formats.kaldi.lattice_io import index_lattices, read_lattice_at
 
         space, name = self.workspace, self.workspace.model(model)
-        places: dict[str, str] = {}
-        for path in lattices:
-            link = space.link(path)
-            places |= {key: f"{link}:{offset}" for key, offset in index_lattices(path).items()}
-        parts = space.parts_with(features, places)
-        if strangers := sorted(set(places).difference(*(part.keys for part in parts))):
-            raise InputError(f"There are lattices without features: {some(strangers)}. Decode this set again.")
+        links = {path: space.link(path) for path in lattices}
+        places = {key: (links[path], offset) for path in lattices for key, offset in index_lattices(path).items()}
 
         def one(part: Part) -> str:
-            index = space.text(f"{key} {places[key]}" for key in part.keys if key in places)
+            index = space.text(f"{key} {places[key][0]}:{places[key][1]}" for key in part.keys if key in places)
             return self._run([*program(space, model, part, "rescore"), name, f"scp:{index}", part.by_key])
 
-        space.join(space.each(one, parts), out)
+        pieces = space.each(one, space.parts_with(features, places))
+        # The programs skip what they cannot rescore, with no more than a warning.
+        skipped = sorted(set(places).difference(*(index_lattices(space.folder / piece) for piece in pieces)))
+        if lost := [key for key in skipped if read_lattice_at(space.folder / places[key][0], places[key][1]).num_arcs]:
+            raise InputError(f"The lattices of {some(lost)} do not fit the features. Decode this set again.")
+        space.join(pieces, out)
 
     def _run(self, command: list[str]) -> str:
         """The name of the archive written. These programs report failure when they leave it empty."""

@@ -1,0 +1,112 @@
+import io
+import math
+import random
+
+import numpy as np
+import pytest
+from support.engines import both_engines, make_engine, needs_kaldi
+from support.search import fst_of, random_labels, sentences_of
+
+from farfield.errors import InputError
+from farfield.formats.arpa import write_arpa
+from farfield.formats.kaldi.fst import read_fst, write_fst
+from farfield.formats.kaldi.lang import Lang
+from farfield.formats.kaldi.topology import HmmState, Topology
+from farfield.formats.kaldi.transitions import Transitions, read_transitions
+from farfield.formats.kaldi.tree import PDF_CLASS, Split, Table, Tree, read_tree
+from farfield.stages.lang import write_lang
+from farfield.stages.ngram import estimate_ngrams
+
+LEXICON = {"A": [("a",), ("e",)], "AB": [("a", "b")], "ABE": [("a", "b", "e")], "B": [("b", "e")], "BEE": [("b", "e")]}
+TEXT = [["A", "B"], ["A", "B", "AB"], ["BEE", "A", "ABE", "A"], ["AB"], ["B", "B", "A"]]
+
+
+def assert_equivalent(one, other):
+    """Random paths of each graph spell the same words at the same costs in the other, up to Kaldi's rounding."""
+    graphs = read_fst(one), read_fst(other)
+    for seed in range(40):
+        labels = random_labels(graphs[seed % 2], random.Random(seed))
+        assert sentences_of(graphs[0], labels) == pytest.approx(sentences_of(graphs[1], labels), abs=0.02)
+
+
+def small_task(folder, width, topology=None):
+    """A trigram with homophones, and a tree that asks about every position of its window."""
+    write_lang(LEXICON, folder / "lang")
+    write_arpa(folder / "lm.arpa", estimate_ngrams(TEXT, LEXICON, 3))
+    lang, draw, pdfs = Lang(folder / "lang"), random.Random(0), iter(range(10**6))
+    topology = topology(lang.topology) if topology else lang.topology
+
+    def grow(keys):
+        question = tuple(sorted(draw.sample(topology.phones, len(topology.phones) // 2)))
+        return Split(keys[0], question, grow(keys[1:]), grow(keys[1:])) if keys else next(pdfs)
+
+    def root(phone):
+        keys = [key for key in range(width) if key != width // 2]
+        return Table(PDF_CLASS, tuple(grow(keys) for _ in range(topology.pdf_classes(phone))))
+
+    tree = Tree(width, width // 2, Table(width // 2, (None, *map(root, topology.phones))))
+    transitions = Transitions.of_tree(tree, topology)
+    weights = np.random.default_rng(0).uniform(0.2, 1, len(transitions.pdf))
+    totals = np.bincount(transitions.state + 1, weights)[transitions.state + 1]
+    return lang, tree, transitions.with_log_probs(np.log(weights / totals))
+
+
+def build(name, folder, lang, tree, transitions, log=None):
+    graphs = make_engine(name, folder, log=log).graphs
+    graphs.grammar(lang, folder / "lm.arpa", folder / f"G {name} |")
+    graphs.hclg(lang, folder / f"G {name} |", tree, transitions, folder / f"HCLG {name} |")
+    return folder / f"HCLG {name} |"
+
+
+def with_skips_and_returns(topology):
+    hmm = HmmState(0, ((1, 0.5), (2, 0.5))), HmmState(1, ((0, 0.2), (1, 0.4), (2, 0.4))), HmmState(-1, ())
+    return Topology((hmm, (HmmState(0, ((0, 0.5), (1, 0.5))), HmmState(-1, ()))), topology.hmm_of_phone)
+
+
+@both_engines("graphs")
+def test_the_graph_is_equivalent_to_kaldis_and_no_larger(engine_name, reference, tmp_path):
+    tree, transitions = read_tree(reference / "lda/tree"), read_transitions(reference / "lda/final.mdl")
+    graphs, theirs = make_engine(engine_name, tmp_path).graphs, reference / "lda/HCLG.fst"
+    graphs.hclg(Lang(reference / "lang"), reference / "lang/G.fst", tree, transitions, tmp_path / "HCLG.fst")
+    assert_equivalent(tmp_path / "HCLG.fst", theirs)
+    assert (tmp_path / "HCLG.fst").stat().st_size <= theirs.stat().st_size
+
+
+@needs_kaldi("graphs")
+@pytest.mark.parametrize(("width", "topology"), [(1, None), (2, None), (3, None), (3, with_skips_and_returns)])
+def test_the_engines_agree_on_a_trigram(width, topology, tmp_path):
+    task = small_task(tmp_path, width, topology)
+    assert_equivalent(*(build(name, tmp_path, *task) for name in ("embedded", "kaldi")))
+
+
+@both_engines("graphs")
+@pytest.mark.parametrize("width", [1, 3])
+def test_a_sentence_costs_what_its_words_pauses_and_transitions_cost(engine_name, width, tmp_path, capfd):
+    folder, log = tmp_path / "a | b, c:1", io.StringIO()
+    lang, tree, transitions = small_task(folder, width)
+    graph = read_fst(build(engine_name, folder, lang, tree, transitions, log))
+    assert capfd.readouterr() == ("", "")
+    assert "3-grams" in log.getvalue()
+
+    arpa = estimate_ngrams(TEXT, LEXICON, 3)
+    for sentence in (["A", "B", "AB"], ["ABE", "BEE"]):
+        words = tuple(lang.word_ids[word] for word in sentence)
+        phones, ids = [0, *(phone for word in words for phone in lang.pronunciations[word][0]), 0], []
+        for place in range(1, len(phones) - 1):
+            for state in range(3):
+                pdf = tree.pdfs(np.array([[*phones[place - width // 2 : place + width // 2 + 1], state]]))
+                loop = transitions.self_loop[transitions.find_states(np.array([phones[place]]), np.array([state]), pdf)]
+                ids += [loop[0] + 1, *[loop[0]] * state]
+        said = ("<s>", *sentence, "</s>")
+        lm = -math.log(10) * sum(arpa.log10_probability(said[:i], said[i]) for i in range(1, len(said)))
+        expected = lm + (len(words) + 1) * math.log(2) - 0.1 * transitions.log_probs[ids].sum()
+        assert sentences_of(graph, ids)[words] == pytest.approx(expected, abs=0.01)
+
+
+@both_engines("graphs")
+def test_a_grammar_over_other_words_is_refused(engine_name, tmp_path):
+    lang, tree, transitions = small_task(tmp_path, 1)
+    write_fst(tmp_path / "G.fst", fst_of([(0, 99, 99, 0, 1)], {1: 0}))
+    with pytest.raises(InputError, match="no sentence"):
+        make_engine(engine_name, tmp_path).graphs.hclg(lang, tmp_path / "G.fst", tree, transitions, tmp_path / "out")
+    assert not (tmp_path / "out").exists()
