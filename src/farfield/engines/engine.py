@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from farfield.engines import protocol
+from farfield.engines.network_protocol import NetworkFacet, TimeDelayFacet
+from farfield.engines.subspace_protocol import SubspaceFacet
 
 
 class Engine:
@@ -61,3 +63,15 @@ class Engine:
     @cached_property
     def discriminative(self) -> protocol.DiscriminativeFacet:
         return self._facet("discriminative")
+
+    @cached_property
+    def subspace(self) -> SubspaceFacet:
+        return self._facet("subspace")
+
+    @cached_property
+    def networks(self) -> NetworkFacet:
+        return self._facet("networks")
+
+    @cached_property
+    def time_delay(self) -> TimeDelayFacet:
+        return self._facet("time_delay")

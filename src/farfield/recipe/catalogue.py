@@ -20,7 +20,7 @@ STAGES = {
     "features": Stage("features", 1, ("features",), "static features, less their means"),
     "gmm": Stage("gmm", 1, ("alignment", "gmm", "trees", "transforms", "adaptation"), "train mono, tri, lda or sat"),
     "sgmm": Stage("sgmm", 1, ("alignment", "trees", "subspace", "decoding", "lattices"), "train a subspace GMM"),
-    "dnn": Stage("dnn", 1, ("networks", "decoding", "lattices"), "train a network"),
+    "dnn": Stage("dnn", 1, ("networks", "alignment", "decoding", "lattices"), "train a network"),
     "graph": Stage("graphs", 1, ("graphs",), "HCLG"),
     "denominator": Stage("denominators", 1, ("decoding",), "lattices of the training speech, with a unigram LM"),
     "mmi": Stage("mmi", 1, ("alignment", "gmm", "decoding", "lattices", "discriminative"), "bMMI and f-bMMI"),

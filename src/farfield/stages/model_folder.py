@@ -13,18 +13,31 @@ from farfield.formats.atomic import read_json, write_json, write_text
 from farfield.formats.kaldi.archive import Alignments, read_integer_vectors
 from farfield.formats.kaldi.fmpe import Fmpe
 from farfield.formats.kaldi.gmm import GmmModel
+from farfield.formats.kaldi.nnet2 import Network
+from farfield.formats.kaldi.sgmm import SgmmModel, read_vectors
 from farfield.formats.kaldi.stream import read_matrix, write_matrix
 from farfield.formats.kaldi.transitions import Transitions, read_transitions
 from farfield.formats.kaldi.tree import Tree, read_tree
 from farfield.stages.transforms import Transforms
 
 FORMAT = 1
+SPEAKER_VECTORS = "vecs.ark"
 
 
 def read_model(family: str, path: Path) -> AcousticModel:
     if family == "gmm":
         return GmmModel.read(path)
+    if family == "sgmm":
+        return SgmmModel.read(path)
+    if family in ("dnn", "tdnn"):
+        return Network.read(path)
     raise InputError(f"{path}: this farfield cannot read a model of the family '{family}'")
+
+
+def with_vectors_of(folders: Sequence[Path], features: Features) -> Features:
+    """With the speaker vectors that an SGMM's training or decoding has left in these folders, if any."""
+    paths = [folder / SPEAKER_VECTORS for folder in folders if (folder / SPEAKER_VECTORS).exists()]
+    return replace(features, speaker_vectors=read_vectors(paths)) if paths else features
 
 
 class ModelFolder:
@@ -75,8 +88,8 @@ class ModelFolder:
         )
 
     def training_features(self, archives: Sequence[Path]) -> Features:
-        """With the training speakers' transforms, if it was trained on them."""
-        return self.features(archives, Transforms.read([self.path]))
+        """With the training speakers' transforms and vectors, if it was trained on them."""
+        return with_vectors_of([self.path], self.features(archives, Transforms.read([self.path])))
 
     def hybrid_input(self, archives: Sequence[Path], kind: str) -> Features:
         """The input of a model that starts from this GMM. See `Hybrid.input`."""

@@ -10,6 +10,7 @@ from farfield.formats.atomic import read_json, write_json
 from farfield.recipe.catalogue import STAGES
 from farfield.recipe.job import Job, with_ancestors
 from farfield.recipe.load import load_recipe
+from farfield.recipe.networks import needs_torch
 from farfield.recipe.plan.planner import Planner
 from farfield.recipe.plan.targets import plan_targets, scored
 from farfield.recipe.schema import Recipe
@@ -71,9 +72,7 @@ def _stale_results(plan: Planner, workdir: Path, running: set[str]) -> list[str]
 
 def _check_torch(jobs: list[Job]) -> None:
     for job in jobs:
-        kind = job.settings.get("kind", "")
-        needs = kind.startswith(("dnn", "tdnn")) and job.engine == "embedded"
-        if needs and importlib.util.find_spec("torch") is None:
+        if needs_torch(job) and importlib.util.find_spec("torch") is None:
             raise InputError(f"{job.name} needs PyTorch. In farfield's checkout, run: pip install '.[dnn]'")
 
 

@@ -4,8 +4,10 @@ from typing import Protocol
 
 import numpy as np
 
-from farfield.engines.inputs import AcousticModel
+from farfield.engines.inputs import AcousticModel, Features
 from farfield.formats.kaldi.gmm import GmmModel
+from farfield.formats.kaldi.nnet2 import Network
+from farfield.formats.kaldi.sgmm import SgmmModel
 
 
 class Scorer(Protocol):
@@ -21,9 +23,18 @@ class Scorer(Protocol):
         """float32 (n,), the same as `loglikes(key, frames)[frame_index, pdf_index]`."""
 
 
-def scorer(model: AcousticModel) -> Scorer:
+def scorer(model: AcousticModel, features: Features | None = None) -> Scorer:
+    """`features` describes the frames that will be scored. An SGMM takes its speaker vectors from it."""
     if isinstance(model, GmmModel):
         from farfield.engines.embedded.mixture_scorer import MixtureScorer
 
         return MixtureScorer(model.mixtures)
+    if isinstance(model, SgmmModel):
+        from farfield.engines.embedded.sgmm.scorer import SubspaceScorer
+
+        return SubspaceScorer(model, features or Features(()))
+    if isinstance(model, Network):
+        from farfield.engines.embedded.network_scorer import NetworkScorer
+
+        return NetworkScorer(model)
     raise TypeError(f"the embedded engine cannot score a {type(model).__name__}")

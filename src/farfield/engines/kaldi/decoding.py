@@ -6,10 +6,12 @@ from pathlib import Path
 
 from farfield.engines.inputs import AcousticModel, Features
 from farfield.engines.kaldi.acoustic import program
-from farfield.engines.kaldi.pipeline import KaldiError, flags
+from farfield.engines.kaldi.networks import rescoring
+from farfield.engines.kaldi.pipeline import Command, KaldiError, flags
 from farfield.engines.kaldi.workspace import Part, Workspace
 from farfield.engines.options import Decoding
 from farfield.errors import InputError, some
+from farfield.formats.kaldi.nnet2 import Network
 
 
 class Facet:
@@ -29,7 +31,7 @@ class Facet:
         )
 
         def one(part: Part) -> str:
-            return self._run([*program(space, model, part, "decode"), *search, *inputs, part.sequential])
+            return self._run([*program(space, model, features, part, "decode"), *search, *inputs, part.sequential])
 
         space.join(space.each(one, space.parts(features)), out)
 
@@ -42,7 +44,9 @@ class Facet:
 
         def one(part: Part) -> str:
             index = space.text(f"{key} {places[key][0]}:{places[key][1]}" for key in part.keys if key in places)
-            return self._run([*program(space, model, part, "rescore"), name, f"scp:{index}", part.by_key])
+            if isinstance(model, Network):
+                return self._run(*rescoring(space, model, part, [key for key in part.keys if key in places], index))
+            return self._run([*program(space, model, features, part, "rescore"), name, f"scp:{index}", part.by_key])
 
         pieces = space.each(one, space.parts_with(features, places))
         # The programs skip what they cannot rescore, with no more than a warning.
@@ -51,11 +55,11 @@ class Facet:
             raise InputError(f"The lattices of {some(lost)} do not fit the features. Decode this set again.")
         space.join(pieces, out)
 
-    def _run(self, command: list[str]) -> str:
+    def _run(self, *commands: Command) -> str:
         """The name of the archive written. These programs report failure when they leave it empty."""
         name = self.workspace.name("lat")
         try:
-            self.workspace.run([*command, f"ark:{name}"])
+            self.workspace.run(*commands[:-1], [*commands[-1], f"ark:{name}"])
         except KaldiError as error:
             if not re.search(r"Done 0 (utterances|lattices)", error.messages):
                 raise

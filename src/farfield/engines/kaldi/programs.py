@@ -15,16 +15,23 @@ PROGRAMS = {
     "trees": f"{_STEPS} acc-tree-stats sum-tree-stats cluster-phones compile-questions build-tree gmm-init-model",
     "transforms": f"{_STEPS} acc-lda est-lda gmm-acc-mllt est-mllt gmm-transform-means",
     "adaptation": (
-        f"{_STEPS} gmm-post-to-gpost gmm-est-fmllr gmm-est-fmllr-gpost gmm-basis-fmllr-accs-gpost "
+        f"{_STEPS} gmm-post-to-gpost gmm-est-fmllr-gpost gmm-basis-fmllr-accs-gpost "
         "gmm-basis-fmllr-training gmm-est-basis-fmllr-gpost"
     ),
     "discriminative": (
-        f"{_STEPS} gmm-ismooth-stats gmm-est-gaussians-ebw gmm-est-weights-ebw init-ubm gmm-gselect "
+        f"{_STEPS} gmm-est-rescale gmm-est-gaussians-ebw gmm-est-weights-ebw init-ubm gmm-gselect "
         "gmm-global-acc-stats gmm-global-sum-accs gmm-global-est fmpe-apply-transform gmm-get-stats-deriv "
         "gmm-fmpe-acc-stats fmpe-sum-accs fmpe-est"
     ),
-    "subspace": "sgmm2-init",
-    "networks": "nnet-am-init",
+    "subspace": (
+        f"{_STEPS} init-ubm gmm-gselect fgmm-global-acc-stats fgmm-global-sum-accs fgmm-global-est sgmm2-init "
+        "sgmm2-gselect sgmm2-acc-stats sgmm2-acc-stats2 sgmm2-sum-accs sgmm2-est sgmm2-est-ebw sgmm2-est-spkvecs "
+        "sgmm2-align-compiled sgmm2-latgen-faster sgmm2-rescore-lattice"
+    ),
+    "networks": (
+        f"{_STEPS} nnet-get-egs nnet-shuffle-egs nnet-train-simple nnet-align-compiled nnet-latgen-faster "
+        "nnet-am-compute lattice-rescore-mapped nnet-get-egs-discriminative nnet-train-discriminative-simple"
+    ),
     "graphs": "arpa2fst fsttablecompose fstdeterminizestar fstminimizeencoded fstpushspecial fstcomposecontext "
     "make-h-transducer fstrmsymbols fstrmepslocal add-self-loops",
     "decoding": f"{_STEPS} gmm-latgen-faster gmm-rescore-lattice",

@@ -23,6 +23,7 @@ from farfield.formats.kaldi.archive import (
     write_integer_vectors,
     write_matrices,
 )
+from farfield.formats.kaldi.fmpe import TOP_GAUSSIANS, Fmpe
 from farfield.formats.kaldi.posterior import write_posteriors
 from farfield.formats.kaldi.stream import write_matrix, write_object
 from farfield.formats.kaldi.transitions import Transitions
@@ -39,6 +40,8 @@ class Part(NamedTuple):
     keys: list[str]
     archive: str
     index: str
+    before_offsets: str = ""  # with fMPE: the archive that it was applied to
+    selection: str = ""  # and the top Gaussians of that
 
     @property
     def sequential(self) -> str:
@@ -119,10 +122,21 @@ class Workspace:
         utt2spk = self.text(f"{key} {group}" for key, group in groups.items())
         return utt2spk, self.text(f"{group} {' '.join(keys)}" for group, keys in members.items())
 
+    def index(self, features: Features) -> dict[str, str]:
+        """Where each utterance's features lie, as an scp file says it."""
+        texts = [(self.folder / part.index).read_text(encoding="utf-8") for part in self.parts(features)]
+        return dict(line.split(" ") for text in texts for line in text.split("\n") if line)
+
     def parts_with(self, features: Features, wanted: Iterable[str]) -> list[Part]:
         """The parts that hold any of these utterances: a program that has nothing to do fails."""
         keys = set(wanted)
         return [part for part in self.parts(features) if not keys.isdisjoint(part.keys)]
+
+    def piped(self, features: Features) -> list[Command]:
+        """A pipeline that puts out the features of one archive, for a reader that needs them only once."""
+        (archive,) = features.archives
+        steps = self._steps(features, list(matrix_shapes(archive)))
+        return [["copy-feats", f"ark:{self.link(archive)}", "ark:-"], *([*step, "ark:-", "ark:-"] for step in steps)]
 
     def _split(self, archives: tuple[Path, ...]) -> list[tuple[list[str], str]]:
         if archives not in self._static:
@@ -143,7 +157,7 @@ class Workspace:
             sources = [f"ark:{static[1]}", *["ark:-"] * (len(steps) - 1)]
             sinks = [*sources[1:], f"ark,scp:{part.archive},{part.index}"]
             self.run(*([*step, source, sink] for step, source, sink in zip(steps, sources, sinks, strict=True)))
-            return part if features.fmpe is None else self._add_offsets(features, part)
+            return part if features.fmpe is None else self._add_offsets(features.fmpe, part)
 
         return self.each(prepare, self._split(features.archives))
 
@@ -161,9 +175,20 @@ class Workspace:
             steps.append(["transform-feats", "ark:" + self.put("trans", lambda path: write_matrices(path, entries))])
         return steps
 
-    def _add_offsets(self, features: Features, plain: Part) -> Part:
-        raise NotImplementedError
+    def select_gaussians(self, ubm: str, part: Part, count: int) -> str:
+        """Where to read the best `count` Gaussians of each frame."""
+        out = self.name("gselect")
+        self.run(["gmm-gselect", *flags(n=count), ubm, part.sequential, f"ark:{out}"])
+        return f"ark,o:{out}"
+
+    def _add_offsets(self, fmpe: Fmpe, plain: Part) -> Part:
+        name, ubm = self.put("fmpe", fmpe.write), self.put("ubm", lambda path: write_object(path, fmpe.ubm.emit))
+        selection = self.select_gaussians(ubm, plain, TOP_GAUSSIANS)
+        part = Part(plain.keys, self.name("ark"), self.name("scp"), plain.archive, selection)
+        self.run(["fmpe-apply-transform", name, plain.sequential, selection, f"ark,scp:{part.archive},{part.index}"])
+        self.remove(name, ubm)
+        return part
 
     def _discard(self, parts: list[Part]) -> None:
         for part in parts:
-            self.remove(part.archive, part.index)
+            self.remove(*filter(None, (part.archive, part.index, part.before_offsets)))

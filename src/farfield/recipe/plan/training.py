@@ -6,6 +6,7 @@ from farfield.errors import InputError
 from farfield.recipe.job import Job
 from farfield.recipe.kinds import Model
 from farfield.recipe.models import Gmm, Hybrid, Sat, SequenceTraining, Tied
+from farfield.recipe.networks import Neural, speed_role
 from farfield.recipe.plan import speech
 from farfield.recipe.plan.planner import Planner, once
 
@@ -78,7 +79,9 @@ def _hybrid(plan: Planner, own: Trained, settings: Hybrid, shared: dict[str, Job
             f"{own}: the transforms of {start} do not fit other features. Set models.{own.model}.input=deltas or static."
         )
     stage, described = "sgmm" if kind == "sgmm" else "dnn", {"kind": kind, "model": settings}
-    return plan.job(stage, str(own), described, kind, start=model(plan, start), **shared)
+    speeds = [speed for speed in settings.speeds if speed != 1] if isinstance(settings, Neural) else []
+    perturbed = {speed_role(speed): training_features(plan, own, speed) for speed in speeds}
+    return plan.job(stage, str(own), described, kind, start=model(plan, start), **shared, **perturbed)
 
 
 def _sequence(plan: Planner, own: Trained, settings: Model, shared: dict[str, Job | list[Job]]) -> Job:

@@ -1,0 +1,1 @@
+"""Training of networks in PyTorch, which nothing outside this package imports."""

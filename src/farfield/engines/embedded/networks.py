@@ -1,0 +1,34 @@
+"""Training of the papers' networks."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from farfield.engines.embedded.nets.chunks import Chunks
+from farfield.engines.embedded.nets.natural_gradient import descend
+from farfield.engines.embedded.nets.sequence import train_on_lattices
+from farfield.engines.embedded.speech import Speech
+from farfield.engines.embedded.workspace import Workspace
+from farfield.engines.inputs import Features
+from farfield.engines.network_protocol import Contest, Descent, Examples, Learned
+from farfield.formats.kaldi.nnet2 import Network
+
+
+class Facet:
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+
+    def frames(self, features: Features) -> Iterator[np.ndarray]:
+        speech = Speech(features, self.workspace.folder, 1)
+        return (speech[key] for key in speech.keys)
+
+    def descend(self, network: Network, shares: Sequence[Examples], step: Descent) -> list[Learned]:
+        def one(examples: Examples) -> Learned:
+            chunks = Chunks(network, Speech(examples.features, self.workspace.folder, 1), examples.pdfs, 1)
+            return descend(network, chunks, step, examples.seed)
+
+        return list(self.workspace.each(one, shares))
+
+    def sequence(self, network: Network, features: Features, contest: Contest, learning_rate: float) -> Network:
+        space = self.workspace
+        return train_on_lattices(network, space.speech(features), contest, "sgd", learning_rate, space.threads)

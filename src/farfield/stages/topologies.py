@@ -1,0 +1,48 @@
+"""The shapes of networks, and their first weights."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from farfield.formats.kaldi.archive import Alignments
+from farfield.formats.kaldi.nnet2 import Layer, Network
+from farfield.formats.kaldi.transitions import Transitions
+
+MIN_DEVIATION = 1e-5
+GAINS = {"tanh": 1.0, "relu": 1.0, "sigmoid": 4.0}
+"""On the first weights. A sigmoid has a quarter of the slope of tanh."""
+
+
+def state_priors(pdfs: Alignments, count: int) -> np.ndarray:
+    """The share of the frames that each pdf has in the alignments, as if each had one more."""
+    counts = sum((np.bincount(own, minlength=count) for own in pdfs.values()), np.ones(count))
+    return (counts / counts.sum()).astype(np.float32)
+
+
+def without_layers(transitions: Transitions, pdfs: Alignments, utterances: Iterable[np.ndarray]) -> Network:
+    """A network that only knows the priors, and how to give its input zero mean and unit variance."""
+    frames = np.concatenate(list(utterances))
+    scale = 1 / np.maximum(frames.std(axis=0, dtype=np.float64), MIN_DEVIATION)
+    shift = -frames.mean(axis=0, dtype=np.float64) * scale
+    priors = state_priors(pdfs, transitions.num_pdfs)
+    return Network(transitions, scale.astype(np.float32), shift.astype(np.float32), (), priors)
+
+
+def width_for(parameters: int, inputs: int, hidden_layers: int, outputs: int) -> int:
+    """The w at which (inputs + 1) w + (hidden_layers - 1) (w + 1) w + (w + 1) outputs is nearest `parameters`."""
+    roots = np.roots([hidden_layers - 1, inputs + hidden_layers + outputs, min(outputs - parameters, 0)])
+    return max(1, round(float(roots.real.max())))
+
+
+def grown(network: Network, offsets: Sequence[int], width: int, activation: str, seed: int) -> Network:
+    """With one more hidden layer on top, and a new output layer that predicts the priors."""
+    hidden = network.layers[:-1]
+    inputs = len(offsets) * len(hidden[-1].bias if hidden else network.scale)
+    rng = np.random.default_rng([seed, len(hidden), width])
+    weights = rng.normal(0, GAINS[activation] / np.sqrt(inputs), (width, inputs))
+    # The sigmoids below have a mean of a half, which would saturate this layer.
+    bias = -0.5 * weights.sum(axis=1) * (activation == "sigmoid" and bool(hidden))
+    new = Layer(tuple(offsets), weights.astype(np.float32), bias.astype(np.float32), activation)
+    output = Layer((0,), np.zeros((len(network.priors), width), np.float32), np.log(network.priors), "softmax")
+    return replace(network, layers=(*hidden, new, output))
