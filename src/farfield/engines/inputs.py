@@ -33,6 +33,7 @@ class Features:
     transform: np.ndarray | None = None  # LDA+MLLT, (out, in)
     adaptation: Mapping[str, np.ndarray] | None = None  # fMLLR, (dim, dim + 1) for every utterance
     fmpe: Fmpe | None = None
+    speaker_vectors: Mapping[str, np.ndarray] | None = None  # by utterance; they shift an SGMM, not the frames
 
 
 @dataclass(frozen=True, eq=False)

@@ -94,6 +94,19 @@ class BaumWelch(Settings):
     """The same for the weights of each mixture."""
 
 
+class SubspaceBaumWelch(Settings):
+    """The extended Baum-Welch update of a subspace GMM."""
+
+    learning_rate: float = Field(0.5, gt=0, le=1)
+    """The share of a full step that vectors, projections and covariances take. Weight projections take twice that."""
+    tau: float = Field(50.0, ge=0)
+    """Frames of smoothing for each substate's vector, and for each Gaussian's weight projection."""
+    shared_tau: float = Field(500.0, ge=0)
+    """The same for each Gaussian's mean projections and covariance."""
+    weight_tau: float = Field(10.0, ge=0)
+    """The same for the substates' weights."""
+
+
 class Weights(NamedTuple):
     """A path costs graph + acoustic / lm_weight + insertion_penalty * words."""
 
@@ -106,3 +119,5 @@ SELF_LOOP_SCALE = 0.1
 SILENCE_PROBABILITY = 0.5
 MIN_SPLIT_GAIN = 300.0
 """The least log likelihood that a split of the tree must gain."""
+BACKGROUND_ITERATIONS = 3
+FMPE_L2_WEIGHT = 100.0

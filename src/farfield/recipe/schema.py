@@ -11,6 +11,7 @@ from farfield.errors import suggestion
 from farfield.recipe.catalogue import ENGINE_CHOICES
 from farfield.recipe.kinds import Discriminative, Model, check_models
 from farfield.recipe.passes import Passes
+from farfield.recipe.subspace import SpeakerVectors
 from farfield.settings import Settings
 
 Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$")]
@@ -96,6 +97,7 @@ class Recipe(Settings):
     models: dict[Name, Model]
     denominator: Denominator = Field(default_factory=Denominator)
     decoding: Decoding = Field(default_factory=Decoding)
+    speaker_vectors: SpeakerVectors = Field(default_factory=SpeakerVectors)
     passes: Passes = Field(default_factory=Passes)
     scoring: Scoring = Field(default_factory=Scoring)
     combinations: dict[Name, Combination] = Field(default_factory=dict)

@@ -1,13 +1,64 @@
-"""The settings of subspace GMMs."""
+"""The settings of subspace GMMs. The defaults are those of Kaldi's recipe for the WSJ0 training set."""
 
 from typing import Literal
 
+from pydantic import Field
+
+from farfield.engines.options import Aligning, SubspaceBaumWelch
 from farfield.recipe.models import Hybrid, SequenceTraining
+from farfield.settings import Settings
 
 
 class Sgmm(Hybrid):
+    """A subspace GMM (Povey et al., 2011) with a tree of its own."""
+
     kind: Literal["sgmm"] = "sgmm"
+    gaussians: int = Field(400, ge=2)
+    """The size of the full-covariance UBM, if the speech suffices."""
+    ubm_iterations: int = Field(3, ge=1)
+    """Rounds of EM for the UBM."""
+    leaves: int = Field(7000, ge=1)
+    """The most tied states."""
+    leaves_per_group: int = Field(5, ge=1)
+    """About so many states share their substates, each with weights of its own. With 1, none do."""
+    substates: int = Field(9000, ge=1)
+    """Substates in all, if the speech suffices. There is at least one for each state."""
+    phone_dim: int | None = Field(None, ge=1)
+    """The size of the phone subspace. By default, one more than the features have."""
+    speaker_dim: int | None = Field(None, ge=0)
+    """The size of the speaker subspace. By default that of the features; with 0 there are no speaker vectors."""
+    iterations: int = Field(25, ge=1)
+    """Rounds of accumulating and updating."""
+    growth_iterations: int = Field(15, ge=1)
+    """The substates multiply during this many."""
+    projections_from: int = Field(4, ge=2)
+    """The first iteration that updates the mean projections."""
+    realign: tuple[int, ...] = (5, 10, 15)
+    """The iterations that begin with a new alignment."""
+    estimate_speakers: tuple[int, ...] = (5, 8, 12, 17)
+    """The iterations that estimate the training speakers' vectors."""
+    widen: tuple[int, ...] = (6, 10, 14)
+    """The iterations after which a subspace that is larger than its default grows, by the features' size at most."""
+    power: float = Field(0.25, ge=0)
+    """Substates are shared out by occupancy to this power."""
+    alignment: Aligning = Field(default_factory=Aligning)
 
 
 class SgmmBmmi(SequenceTraining):
+    """Boosted MMI of a subspace GMM."""
+
     kind: Literal["sgmm_bmmi"] = "sgmm_bmmi"
+    update: SubspaceBaumWelch = Field(default_factory=SubspaceBaumWelch)
+
+
+class SpeakerVectors(Settings):
+    """How decoding with a subspace GMM estimates speaker vectors from its lattices."""
+
+    iterations: int = Field(2, ge=0)
+    """Rounds of estimating and rescoring. With 0 the vectors stay zero."""
+    min_frames: float = Field(100.0, ge=1)
+    """With less weight than this, a vector stays zero."""
+    silence_weight: float = Field(0.0, ge=0)
+    """The weight of silence frames in the statistics."""
+    posterior_beam: float = Field(4.0, gt=0)
+    """The lattices are pruned to this for each estimate."""

@@ -6,7 +6,8 @@ from farfield.formats.kaldi.archive import matrix_shapes
 from farfield.formats.kaldi.lattice_io import index_lattices
 from farfield.stages.features import FEATURES
 from farfield.stages.graph import GRAPH
-from farfield.stages.model_folder import ModelFolder
+from farfield.stages.model_folder import ModelFolder, with_vectors_of
+from farfield.stages.speaker_vectors import adapt_lattices
 from farfield.stages.task import Task
 from farfield.stages.transforms import Transforms
 
@@ -26,8 +27,14 @@ def report_missing(task: Task) -> None:
 
 def run(task: Task) -> None:
     folder, iteration = ModelFolder(task.input("model")), chosen_iteration(task)
-    features = folder.features(task.inputs("features", FEATURES), Transforms.read(task.inputs("transforms")), iteration)
+    model, transforms = folder.model(iteration), Transforms.read(task.inputs("transforms"))
+    features = folder.features(task.inputs("features", FEATURES), transforms, iteration)
+    features = with_vectors_of(task.inputs("speaker_vectors"), features)
     graph, options = task.input("graph", GRAPH), task.typed("decoding", Decoding)
     task.say("decoding")
-    task.engine.decoding.decode(folder.model(iteration), graph, features, options, task.out / LATTICES)
+    task.engine.decoding.decode(model, graph, features, options, task.out / LATTICES)
+    if "speaker_vectors" in task.settings:
+        adapt_lattices(task, model, features, task.out / LATTICES)
+    if transforms:
+        transforms.write(task.out)  # for `select`, which rescores these lattices
     report_missing(task)

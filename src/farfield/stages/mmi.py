@@ -12,7 +12,7 @@ from farfield.recipe.kinds import Discriminative
 from farfield.stages import transforms
 from farfield.stages.checkpoint import Checkpoint
 from farfield.stages.competition import Competition, Standing
-from farfield.stages.model_folder import describe_model, read_model
+from farfield.stages.model_folder import SPEAKER_VECTORS, describe_model, read_model
 from farfield.stages.task import Task
 
 UPDATES = {
@@ -64,5 +64,5 @@ def run(task: Task) -> None:
         shutil.copyfile(file, task.out / file.name)
         if file.stem == str(settings.iterations):
             shutil.copyfile(file, task.out / f"final{file.suffix}")
-    start.hand_on(task.out, "tree", "ali.ark", "final.alimdl", *transforms.FILES)
+    start.hand_on(task.out, "tree", "ali.ark", "final.alimdl", SPEAKER_VECTORS, *transforms.FILES)
     describe_model(task.out, family, features, checkpoint.curve)

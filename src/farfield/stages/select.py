@@ -6,7 +6,7 @@ from farfield.recipe.schema import Scoring
 from farfield.stages.data import utterances_of
 from farfield.stages.decode import LATTICES, SELECTION
 from farfield.stages.features import FEATURES
-from farfield.stages.model_folder import ModelFolder
+from farfield.stages.model_folder import ModelFolder, with_vectors_of
 from farfield.stages.task import Task
 from farfield.stages.transforms import Transforms
 from farfield.stages.tuning import tune_weights
@@ -18,6 +18,7 @@ def run(task: Task) -> None:
     rates = {}
     for iteration in range(1, len(folder.description["curve"]) + 1):
         features = folder.features(task.inputs("features", FEATURES), transforms, iteration)
+        features = with_vectors_of(task.inputs("lattices"), features)
         task.engine.decoding.rescore(folder.model(iteration), features, task.inputs("lattices", LATTICES), rescored)
         best, grid = tune_weights(task, [rescored], utterances, lang, task.typed("scoring", Scoring))
         rates[iteration] = grid[best]

@@ -4,6 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
+from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import AcousticModel, Features
 from farfield.formats.kaldi.gmm import GmmModel
 from farfield.formats.kaldi.nnet2 import Network
@@ -23,8 +24,8 @@ class Scorer(Protocol):
         """float32 (n,), the same as `loglikes(key, frames)[frame_index, pdf_index]`."""
 
 
-def scorer(model: AcousticModel, features: Features | None = None) -> Scorer:
-    """`features` describes the frames that will be scored. An SGMM takes its speaker vectors from it."""
+def scorer(model: AcousticModel, features: Features | None = None, workspace: Workspace | None = None) -> Scorer:
+    """An SGMM takes its speaker vectors from `features`, and keeps its Gaussian selection in the workspace."""
     if isinstance(model, GmmModel):
         from farfield.engines.embedded.mixture_scorer import MixtureScorer
 
@@ -32,7 +33,8 @@ def scorer(model: AcousticModel, features: Features | None = None) -> Scorer:
     if isinstance(model, SgmmModel):
         from farfield.engines.embedded.sgmm.scorer import SubspaceScorer
 
-        return SubspaceScorer(model, features or Features(()))
+        features = features or Features(())
+        return SubspaceScorer(model, features, workspace.selections(model, features) if workspace else {})
     if isinstance(model, Network):
         from farfield.engines.embedded.network_scorer import NetworkScorer
 

@@ -57,8 +57,8 @@ class Facet:
         return alignments
 
     def align(self, model: AcousticModel, graphs: TrainingGraphs, features: Features, options: Aligning) -> Alignments:
-        speech, compiled, scores = self.workspace.speech(features), self._compiled(graphs), scorer(model)
-        transitions = model.transitions
+        speech, compiled = self.workspace.speech(features), self._compiled(graphs)
+        scores, transitions = scorer(model, features, self.workspace), model.transitions
         costs = transitions.costs(TRANSITION_SCALE, SELF_LOOP_SCALE)
 
         def one(key: str) -> np.ndarray | None:

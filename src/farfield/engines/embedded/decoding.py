@@ -28,7 +28,7 @@ class Facet:
         self.workspace = workspace
 
     def decode(self, model: AcousticModel, graph: Path, features: Features, options: Decoding, out: Path) -> None:
-        speech, scores = self.workspace.speech(features), scorer(model)
+        speech, scores = self.workspace.speech(features), scorer(model, features, self.workspace)
         network = lay_out(read_fst(graph), model.transitions.pdf, graph)
         own = threading.local()
 
@@ -55,7 +55,7 @@ class Facet:
         write_lattices(out, found())
 
     def rescore(self, model: AcousticModel, features: Features, lattices: Sequence[Path], out: Path) -> None:
-        speech, scores = self.workspace.speech(features), scorer(model)
+        speech, scores = self.workspace.speech(features), scorer(model, features, self.workspace)
 
         def one(entry: tuple[str, Lattice]) -> tuple[str, Lattice]:
             key, lattice = entry

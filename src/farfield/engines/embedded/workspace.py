@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TextIO, TypeVar
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from farfield.engines.embedded.speech import Speech
 from farfield.engines.inputs import Features
 from farfield.engines.recent import Recent
+from farfield.engines.subspace_protocol import LastSelection
 from farfield.parallel import ordered_map
 
 Item = TypeVar("Item")
@@ -22,6 +24,7 @@ class Workspace:
         # We thread over utterances, and a threaded BLAS would make sums depend on the number of cores.
         threadpool_limits(1, user_api="blas")
         self.speech: Recent[Features, Speech] = Recent(2, lambda features: Speech(features, scratch, threads))
+        self.selections: LastSelection[dict[tuple[str, int], np.ndarray]] = LastSelection(dict)
 
     def each(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         return ordered_map(function, items, self.threads)

@@ -64,7 +64,9 @@ class Facet:
             transition_scale=TRANSITION_SCALE,
             self_loop_scale=SELF_LOOP_SCALE,
         )
-        return self._run(graphs, features, lambda part: [*program(self.workspace, model, part, "align"), *search, name])
+        return self._run(
+            graphs, features, lambda part: [*program(self.workspace, model, features, part, "align"), *search, name]
+        )
 
     def convert(self, alignments: Alignments, old: Transitions, new: Transitions, tree: Tree) -> Alignments:
         space = self.workspace

@@ -15,6 +15,7 @@ from farfield.engines.inputs import AcousticModel, Features, members_of
 from farfield.engines.kaldi.pipeline import Command, flags, run_pipeline
 from farfield.engines.protocol import Posteriors
 from farfield.engines.recent import Recent
+from farfield.engines.subspace_protocol import LastSelection
 from farfield.formats.atomic import atomic_path
 from farfield.formats.kaldi.archive import (
     Alignments,
@@ -62,6 +63,8 @@ class Workspace:
         """Transformed features, written once and split the same way for every view of the same archives."""
         self.model: Recent[AcousticModel, str] = Recent(4, lambda model: self.put("mdl", model.write), self.remove)
         """The name of a file that holds the model."""
+        self.selections: LastSelection[dict[str, str]] = LastSelection(dict)
+        """The names of the indexes to an SGMM's Gaussian selection, by the first utterance of each part."""
 
     def run(self, *commands: Command) -> str:
         return run_pipeline(commands, self.folder, self.log)

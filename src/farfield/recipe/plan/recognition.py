@@ -73,6 +73,12 @@ def _decoded(plan: Planner, system: System, subset: str) -> list[Job]:
         inputs["basis"] = training.basis(plan, own) if adaptation == "basis" else None
     elif adaptation:
         borrowed = _decoded(plan, system._replace(model=_adapter(plan, system)), subset)
+    vectors, kind = [], plan.recipe.models[system.model].kind
+    if kind == "sgmm":
+        settings["speaker_vectors"] = plan.recipe.speaker_vectors
+        settings["vector_per"] = "speaker" if (adaptation or plan.recipe.adaptation) == "fmllr" else "utterance"
+    elif kind == "sgmm_bmmi":  # it was trained behind the vectors of its origin
+        vectors = _decoded(plan, system._replace(model=training.origin(plan, system.model)), subset)
     return [
         plan.job(
             stage,
@@ -81,6 +87,7 @@ def _decoded(plan: Planner, system: System, subset: str) -> list[Job]:
             training.family(plan, system.model),
             features=features,
             transforms=borrowed[shard - 1 : shard],
+            speaker_vectors=vectors[shard - 1 : shard],
             **inputs,
         )
         for shard, features in zip(plan.shards, _features(plan, system, subset), strict=True)

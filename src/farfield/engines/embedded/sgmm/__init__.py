@@ -1,0 +1,1 @@
+"""The numerics of subspace GMMs, after Povey et al. (2011)."""
