@@ -97,6 +97,19 @@ class AdaptationFacet(Protocol):
         """An fMLLR transform (dim, dim + 1) for each group. One with too little speech is the identity, or missing."""
 
 
+class Evidence(NamedTuple):
+    """Signed frame weights and the reference alignments, each with its statistics.
+
+    Only the reference's pdf has positive weight on a frame, and never more than `alignments` gives it.
+    """
+
+    weights: Posteriors
+    positive: GmmStats
+    negative: GmmStats
+    alignments: Posteriors
+    aligned: GmmStats
+
+
 class DiscriminativeFacet(Protocol):
     def update(self, model: GmmModel, positive: GmmStats, negative: GmmStats, options: BaumWelch) -> GmmModel:
         """Extended Baum-Welch on the statistics of the positive and of the negative frame weights."""
@@ -104,18 +117,11 @@ class DiscriminativeFacet(Protocol):
     def background_model(self, model: GmmModel, stats: GmmStats, features: Features, gaussians: int) -> Mixtures:
         """One mixture for all speech, begun from the model's Gaussians, whose occupancies `stats` has."""
 
-    def step_projection(
-        self,
-        model: GmmModel,
-        features: Features,
-        weights: Posteriors,
-        stats: tuple[GmmStats, GmmStats, GmmStats],
-        learning_rate: float,
-    ) -> Fmpe:
-        """One step of `features.fmpe` along the direct and the indirect derivative of the signed `weights`.
+    def step_projection(self, model: GmmModel, features: Features, evidence: Evidence, learning_rate: float) -> Fmpe:
+        """One step of `features.fmpe` along the sum of the direct and the indirect derivative."""
 
-        `stats` are those of the positive weights, of the negative weights, and of the reference alignments.
-        """
+    def follow(self, model: GmmModel, before: GmmStats, after: GmmStats) -> GmmModel:
+        """Change the Gaussians as their ML estimates have changed: the response that the indirect derivative assumes."""
 
 
 class GraphFacet(Protocol):

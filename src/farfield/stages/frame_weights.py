@@ -56,3 +56,9 @@ def positive_part(weights: Posterior) -> Posterior:
 def negative_part(weights: Posterior) -> Posterior:
     """The negative weights, as positive numbers."""
     return weights.reweighted(np.maximum(-weights.weights, 0))
+
+
+def covering(reference: np.ndarray, weights: Posterior) -> Posterior:
+    """The reference with weight one, or with its signed weight where complementary training makes that more."""
+    positive = np.bincount(weights.frames, np.maximum(weights.weights, 0), weights.length)
+    return Posterior.of_alignment(reference).reweighted(np.maximum(positive, 1))

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from farfield.engines.inputs import AcousticModel, Features
+from farfield.engines.protocol import Evidence
 from farfield.formats.kaldi.fmpe import Fmpe
 from farfield.formats.kaldi.gmm import GmmModel, GmmStats
 from farfield.recipe.models import Bmmi, Fbmmi
 from farfield.stages.competition import Competition, Standing
-from farfield.stages.frame_weights import negative_part, positive_part
-from farfield.stages.supervision import posteriors_of
+from farfield.stages.frame_weights import covering, negative_part, positive_part
 
 
 def _signed_stats(
@@ -23,15 +23,19 @@ def _signed_stats(
 
 def _step_features(
     competition: Competition, settings: Fbmmi, model: GmmModel, features: Features, standing: Standing
-) -> Features:
+) -> tuple[GmmModel, Features]:
+    """Move the features, and let the Gaussians follow them."""
     engine = competition.engine
-    aligned = engine.gmm.accumulate(model, features, posteriors_of(competition.references))
-    stats = (*_signed_stats(competition, model, features, standing), aligned)
+    alignments = {key: covering(competition.references[key], own) for key, own in standing.weights.items()}
+    before = engine.gmm.accumulate(model, features, alignments)
+    evidence = Evidence(standing.weights, *_signed_stats(competition, model, features, standing), alignments, before)
     if features.fmpe is None:
-        ubm = engine.discriminative.background_model(model, aligned, features, settings.gaussians)
+        ubm = engine.discriminative.background_model(model, before, features, settings.gaussians)
         features = replace(features, fmpe=Fmpe.without_offsets(ubm))
-    stepped = engine.discriminative.step_projection(model, features, standing.weights, stats, settings.learning_rate)
-    return replace(features, fmpe=stepped)
+    moved = replace(
+        features, fmpe=engine.discriminative.step_projection(model, features, evidence, settings.learning_rate)
+    )
+    return engine.discriminative.follow(model, before, engine.gmm.accumulate(model, features, alignments, moved)), moved
 
 
 def update(
@@ -40,7 +44,7 @@ def update(
     settings = competition.settings
     assert isinstance(model, GmmModel) and isinstance(settings, Bmmi | Fbmmi)
     if isinstance(settings, Fbmmi):
-        features = _step_features(competition, settings, model, features, standing)
+        model, features = _step_features(competition, settings, model, features, standing)
         standing = competition.evaluate(model, features)
     positive, negative = _signed_stats(competition, model, features, standing)
     return competition.engine.discriminative.update(model, positive, negative, settings.update), features

@@ -54,6 +54,15 @@ class Occupation:
             for cut in range(0, stop - start, BLOCK_FRAMES)
         ]
 
+    @classmethod
+    def of_one_mixture(cls, rows: np.ndarray) -> "Occupation":
+        """These frames, each with weight one, for a model that has no states."""
+        occupation = cls.__new__(cls)
+        pieces = [rows[start : start + BLOCK_FRAMES] for start in range(0, len(rows), BLOCK_FRAMES)]
+        occupation.blocks = [Block(0, piece, np.ones(len(piece), np.float32)) for piece in pieces]
+        occupation.transition_counts = np.array([len(rows)], np.float64)
+        return occupation
+
     def tasks(self) -> Iterator[list[Block]]:
         """Runs of blocks to hand to threads."""
         task: list[Block] = []
@@ -87,6 +96,12 @@ class GaussianScores:
         own = self.gaussians(pdf)
         scores = self._matrix[own] @ squares.T
         scores += self._gconsts[own]
+        return scores
+
+    def by_frame(self, squares: np.ndarray) -> np.ndarray:
+        """The log densities (n, Gaussians) of every mixture's Gaussians."""
+        scores = squares @ self._matrix.T
+        scores += self._gconsts.T
         return scores
 
     def posteriors(self, block: Block, squares: np.ndarray) -> tuple[np.ndarray, float]:

@@ -36,6 +36,11 @@ class Speech:
 
     def __init__(self, features: Features, scratch: Path, threads: int) -> None:
         self.features, self._scratch, self._threads = features, scratch, threads
+        self._offsets = None
+        if features.fmpe:
+            from farfield.engines.embedded.offsets import Offsets
+
+            self._offsets = Offsets(features.fmpe)
         shapes = matrix_shapes(features.archives)
         self.keys = list(shapes)
         ends = np.cumsum([0, *(rows for rows, _ in shapes.values())]).tolist()
@@ -69,6 +74,11 @@ class Speech:
         list(ordered_map(fill, self.batches(), self._threads))
         return frames
 
+    def gather(self, keys: list[str]) -> tuple[np.ndarray, dict[str, slice]]:
+        """Some utterances as one matrix, and the rows of each in it."""
+        ends = np.cumsum([0, *map(self.length, keys)]).tolist()
+        return np.concatenate([self[key] for key in keys]), {key: slice(*ends[i : i + 2]) for i, key in enumerate(keys)}
+
     def batches(self, wanted: Iterable[str] | None = None, frames: int = BATCH_FRAMES) -> list[list[str]]:
         """Runs of utterances to hand to threads. They do not depend on the number of threads."""
         chosen = set(self.keys if wanted is None else wanted)
@@ -89,6 +99,11 @@ class Speech:
             return np.asarray(np.memmap(file, np.float32, "w+", shape=(rows, columns)))
 
     def _compute(self, key: str) -> np.ndarray:
+        frames = self.before_offsets(key)
+        return frames if self._offsets is None else frames + self._offsets(frames)
+
+    def before_offsets(self, key: str) -> np.ndarray:
+        """One utterance with every step but fMPE."""
         features, frames = self.features, self._static[self.rows[key]]
         if features.deltas:
             frames = add_deltas(frames, features.deltas)

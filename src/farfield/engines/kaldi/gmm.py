@@ -19,7 +19,7 @@ class Facet:
     def flat_start(self, lang: Lang, features: Features) -> tuple[Tree, GmmModel]:
         space = self.workspace
         parts = space.parts(features)
-        index = [line for part in parts for line in (space.folder / part.index).read_text("utf-8").splitlines()]
+        index = [f"{key} {place}" for key, place in space.index(features).items()]
         sample = space.text(index[:: max(1, len(index) // FLAT_START_UTTERANCES)])
         dim = next(read_matrices(space.folder / parts[0].archive))[1].shape[1]
         options = flags(shared_phones=space.link(lang.folder / "phones/sets.int"), train_feats=f"scp:{sample}")

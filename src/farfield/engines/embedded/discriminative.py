@@ -1,0 +1,76 @@
+"""Extended Baum-Welch and fMPE."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from farfield.engines.embedded import baum_welch
+from farfield.engines.embedded.background import cluster_gaussians
+from farfield.engines.embedded.estimation import update_mixtures
+from farfield.engines.embedded.gmm import accumulate
+from farfield.engines.embedded.occupation import Occupation, expected_rows
+from farfield.engines.embedded.offsets import Offsets
+from farfield.engines.embedded.workspace import Workspace
+from farfield.engines.inputs import Features
+from farfield.engines.options import BACKGROUND_ITERATIONS, FMPE_L2_WEIGHT, BaumWelch
+from farfield.engines.protocol import Evidence
+from farfield.formats.kaldi.fmpe import Fmpe
+from farfield.formats.kaldi.gmm import GmmModel, GmmStats, Mixtures
+
+BATCH_FRAMES = 1 << 15
+FRAMES_PER_BACKGROUND_GAUSSIAN = 1000
+
+
+class Facet:
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+
+    def update(self, model: GmmModel, positive: GmmStats, negative: GmmStats, options: BaumWelch) -> GmmModel:
+        return GmmModel(model.transitions, baum_welch.extended_baum_welch(model.mixtures, positive, negative, options))
+
+    def follow(self, model: GmmModel, before: GmmStats, after: GmmStats) -> GmmModel:
+        return GmmModel(model.transitions, baum_welch.follow(model.mixtures, before, after))
+
+    def background_model(self, model: GmmModel, stats: GmmStats, features: Features, gaussians: int) -> Mixtures:
+        ubm, frames = (
+            cluster_gaussians(model.mixtures, stats.occupancy, gaussians),
+            self.workspace.speech(features).frames,
+        )
+        stride = max(1, len(frames) // (FRAMES_PER_BACKGROUND_GAUSSIAN * gaussians))
+        occupation = Occupation.of_one_mixture(np.arange(0, len(frames), stride))
+        for _ in range(BACKGROUND_ITERATIONS):
+            ubm = update_mixtures(ubm, accumulate(self.workspace, ubm, occupation, frames), baum_welch.MIN_OCCUPANCY)
+        return ubm
+
+    def projection_gradient(
+        self, model: GmmModel, features: Features, evidence: Evidence, indirect: bool = True
+    ) -> np.ndarray:
+        """The gradient by the projection, stacked on the sum of the sizes of its terms."""
+        assert features.fmpe
+        speech, mixtures, offsets = self.workspace.speech(features), model.mixtures, Offsets(features.fmpe)
+        terms = [(evidence.weights, np.concatenate([mixtures.means_invvars, mixtures.inv_vars], axis=1))]
+        if indirect:
+            table = baum_welch.indirect_terms(mixtures, evidence.positive, evidence.negative, evidence.aligned)
+            terms.append((evidence.alignments, table))
+
+        def one(keys: list[str]) -> np.ndarray:
+            frames, rows = speech.gather(keys)
+            expected = np.zeros((len(frames), 2 * mixtures.dim), np.float32)
+            for posteriors, table in terms:
+                expected += expected_rows(mixtures, frames, Occupation(model.transitions, posteriors, rows), table)
+            derivatives = expected[:, : mixtures.dim] - expected[:, mixtures.dim :] * frames
+            plain = np.concatenate([speech.before_offsets(key) for key in keys])
+            return offsets.gradient(plain, np.concatenate([offsets.back(derivatives[rows[key]]) for key in keys]))
+
+        total = np.zeros((2, *features.fmpe.projection.shape))
+        for sums in self.workspace.each(one, speech.batches(evidence.weights, BATCH_FRAMES)):
+            total += sums
+        return total
+
+    def step_projection(self, model: GmmModel, features: Features, evidence: Evidence, learning_rate: float) -> Fmpe:
+        """Each element moves by the rate times the balance of its terms, and is drawn towards zero where they are few."""
+        assert features.fmpe
+        gradient, size = self.projection_gradient(model, features, evidence)
+        stiffness = size / learning_rate
+        projection = (gradient + stiffness * features.fmpe.projection) / (stiffness + 2 * FMPE_L2_WEIGHT)
+        return replace(features.fmpe, projection=projection.astype(np.float32))
