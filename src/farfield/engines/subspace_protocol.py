@@ -63,7 +63,7 @@ class SubspaceFacet(Protocol):
         groups: Mapping[str, str],
         min_frames: float,
     ) -> dict[str, np.ndarray]:
-        """One round of EM from the vectors of `features`. A group with less weight than `min_frames` is missing."""
+        """One round of EM from the vectors of `features`, for groups that weigh `min_frames`. Zeros are left out."""
 
     def discriminate(
         self, model: SgmmModel, features: Features, weights: Posteriors, options: SubspaceBaumWelch

@@ -1,6 +1,7 @@
 """Viterbi training of a subspace GMM (Povey et al., 2011): a UBM, a tree, and then the schedule of updates."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -127,23 +128,29 @@ class Training:
             self.engine, state.model, state.features, weights, self.data.speakers, MIN_SPEAKER_FRAMES
         )
 
+    def updated(self, state: State, iteration: int) -> tuple[SgmmModel, float]:
+        """The next model, and the log likelihood per frame of the present one."""
+        step = plan_step(self.settings, iteration, state.model, bool(state.features.speaker_vectors))
+        posteriors = posteriors_of(state.alignments)
+        with suppress(np.linalg.LinAlgError):  # how NumPy meets a matrix that is not finite
+            model, log_likelihood = self.engine.subspace.update(state.model, state.features, posteriors, step)
+            if math.isfinite(log_likelihood) and model.is_finite():
+                return model, log_likelihood
+        raise diverged(self.task, iteration, f"model.{iteration - 1}", "fewer `gaussians` or `substates`")
+
     def iterate(self, state: State, checkpoint: Checkpoint) -> None:
-        settings, subspace = self.settings, self.engine.subspace
+        settings = self.settings
         graphs = TrainingGraphs(self.data.lang, state.tree, state.model.transitions, self.data.transcripts)
         for iteration in range(checkpoint.done + 1, settings.iterations + 1):
             if iteration in settings.realign:
                 self.realign(state, graphs)
             if iteration in settings.estimate_speakers and state.model.speaker_dim:
                 self.update_speakers(state)
-            step = plan_step(settings, iteration, state.model, bool(state.features.speaker_vectors))
-            model, log_likelihood = subspace.update(state.model, state.features, posteriors_of(state.alignments), step)
-            if not (math.isfinite(log_likelihood) and model.is_finite()):
-                raise diverged(self.task, iteration, f"model.{iteration - 1}", "fewer `gaussians` or `substates`")
-            state.model = model
+            state.model, log_likelihood = self.updated(state, iteration)
             checkpoint.save(
-                {"log_likelihood": log_likelihood, "substates": len(model.vectors)},
+                {"log_likelihood": log_likelihood, "substates": len(state.model.vectors)},
                 tree=(state.tree, write_tree),
-                model=(model, by_method),
+                model=(state.model, by_method),
                 alignments=(state.alignments, lambda path, own: write_integer_vectors(path, own.items())),
                 vectors=(state.features.speaker_vectors, write_vectors),
             )

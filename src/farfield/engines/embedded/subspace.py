@@ -90,12 +90,10 @@ class Facet:
                 totals[groups[key]] = key, counts_before + counts, gradient_before + gradient
         curvatures, vectors = model.speaker_projections.mT @ weighted, {}
         for group, (key, counts, gradient) in totals.items():
+            vectors[group] = speaker_vector(model, features, key)
             if counts.sum() >= min_frames:
-                problem = updates.Quadratic(
-                    gradient[None, None], np.tensordot(counts, curvatures, 1)[None], counts.sum()[None]
-                )
-                vectors[group] = (speaker_vector(model, features, key) + problem.step()[0, 0]).astype(np.float32)
-        return vectors
+                vectors[group] += updates.speaker_step(gradient, counts, curvatures)
+        return {group: vector for group, vector in vectors.items() if vector.any()}
 
     def discriminate(
         self, model: SgmmModel, features: Features, weights: Posteriors, options: SubspaceBaumWelch

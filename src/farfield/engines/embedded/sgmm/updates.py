@@ -89,6 +89,12 @@ def _speaker_problem(stats: Statistics) -> Quadratic:
     return Quadratic(stats.speaker_sums, stats.speaker_scatter, stats.occupancy.sum(axis=0))
 
 
+def speaker_step(gradient: np.ndarray, counts: np.ndarray, curvatures: np.ndarray) -> np.ndarray:
+    """The change of a speaker vector, from its Gaussians' counts (I,) and N_i' precision_i N_i as (I, T, T)."""
+    problem = Quadratic(gradient[None, None], np.tensordot(counts, curvatures, 1)[None], counts.sum(keepdims=True))
+    return np.asarray(problem.step()[0, 0])
+
+
 def _residual_scatter(model: SgmmModel, stats: Statistics, means: Quadratic) -> np.ndarray:
     """(I, D, D): the sum of gamma e e' with e = x_i - M_i v."""
     projections = model.mean_projections.astype(np.float64)
