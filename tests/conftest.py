@@ -27,3 +27,19 @@ def pytest_runtest_setup(item):
         needed = ("gmm-est", *item.get_closest_marker("kaldi").args)
         if missing := [name for name in needed if not find_program(name)]:
             pytest.skip(f"Kaldi's {missing[0]} was not found through KALDI_ROOT or PATH")
+
+
+@pytest.fixture(scope="session")
+def tiny_corpus(tmp_path_factory):
+    """Two channels at 8 kHz. Copy it before changing it."""
+    from support.corpus import make_corpus
+
+    return make_corpus(tmp_path_factory.mktemp("corpus"))
+
+
+@pytest.fixture(scope="session")
+def lda(reference):
+    """Kaldi's LDA+MLLT model with its ten utterances."""
+    from support.reference import Reference
+
+    return Reference(reference)

@@ -33,9 +33,9 @@ STAGES = "grammar", "graph", "decode", "rescore"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--sentences", type=int, default=6000, help="of LM text; 60000 give a million n-grams")
-    parser.add_argument("--utterances", type=int, default=20, help="to decode")
-    parser.add_argument("--noise", type=float, default=1.5, help="deviation of the features; more widens the search")
+    parser.add_argument("--sentences", type=int, default=6000, help="of LM text; 52000 give 1.2 million n-grams")
+    parser.add_argument("--utterances", type=int, default=10, help="to decode")
+    parser.add_argument("--noise", type=float, default=2.2, help="deviation of the features; more widens the search")
     parser.add_argument("--keep", type=Path, help="work in this folder, and leave the files there")
 
 
@@ -70,7 +70,7 @@ def _tree(lang: Lang, random: np.random.Generator) -> tuple[Tree, list[int]]:
     roots: dict[int, Node] = {}
     for index, phones in enumerate(sets):
         leaves = 1 if phones[0] in lang.silence_phones else LEAVES_PER_STATE
-        states, anything = range(lang.topology.pdf_classes(phones[0])), dict.fromkeys((0, 2), list(range(len(sets))))
+        states, anything = range(lang.topology.pdf_classes(phones[0])), {key: list(range(len(sets))) for key in (0, 2)}
         roots |= dict.fromkeys(phones, Table(PDF_CLASS, tuple(grow(leaves, 5 * index + s, anything) for s in states)))
     return Tree(3, 1, Table(1, tuple(map(roots.get, range(max(roots) + 1))))), owners
 
@@ -159,8 +159,9 @@ def run(args: argparse.Namespace) -> None:
         _measure(partial(_make_workload, folder, args))
         for stage in STAGES:
             costs = {name: _measure(partial(_run_stage, folder, name, stage)) for name in names}
+            sizes = {name: (folder / f"{name}.{stage}").stat().st_size / 1e6 for name in names}
             cells = [
-                f"{name} {seconds:6.1f} s {peak:5.0f} MB, file {(folder / f'{name}.{stage}').stat().st_size / 1e6:6.1f} MB"
+                f"{name} {seconds:6.1f} s {peak:5.0f} MB, file {sizes[name]:6.1f} MB"
                 for name, (seconds, peak) in costs.items()
             ]
             ratio = [f"{costs['kaldi'][0] / costs['embedded'][0]:.1f} times as fast"] if "kaldi" in costs else []

@@ -33,10 +33,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _introduce(plan: Plan) -> None:
+    for note in plan.notes:
+        print(f"Note: {note}")
     for engine in sorted(set(plan.engines.values())):
         print(
             f"Engine {engine}: {', '.join(stage for stage in STAGES if plan.engines.get(stage) == engine)}", flush=True
         )
+
+
+def _summarise(results: Path, seconds: float) -> None:
+    for name in ("notes.txt", "wer.txt"):
+        if (results / name).exists() and (text := (results / name).read_text(encoding="utf-8").rstrip()):
+            print(f"\n{text}")
+    print(f"\n{results / 'wer.csv'} and report.html, after {seconds:.0f} s")
 
 
 def _dry_run(plan: Plan, workdir: Path, cores: int, extra: list[str]) -> None:
@@ -66,10 +75,6 @@ def run(args: argparse.Namespace) -> int:
         _introduce(plan := make_plan(request, recipe))
         save_plan(plan, workdir / PRIVATE / "plan.json")
         launch(workdir, Path(PRIVATE, "plan.json"), args.cores, extra, lock, verbose=bool(args.passed_on))
-    results = workdir / "results"
-    if plan.goals[0].stage == "results" and (results / "wer.csv").exists():
-        for name in ("notes.txt", "wer.txt"):
-            if (results / name).exists():
-                print(f"\n{(results / name).read_text(encoding='utf-8').rstrip()}")
-        print(f"\n{results / 'wer.csv'} and report.html, after {time.monotonic() - started:.0f} s")
+    if plan.goals[0].stage == "results" and (workdir / "results/wer.csv").exists():
+        _summarise(workdir / "results", time.monotonic() - started)
     return 0

@@ -47,6 +47,15 @@ def parse_system(name: str, recipe: Recipe) -> System:
     return system
 
 
+def _member_names(recipe: Recipe, path: list[str]) -> list[str]:
+    names = []
+    for member in recipe.combinations[path[-1]].systems:
+        if member in path:
+            raise InputError(f"combinations form a cycle: {' -> '.join([*path, member])}")
+        names += _member_names(recipe, [*path, member]) if member in recipe.combinations else [member]
+    return names
+
+
 def parse_combination(name: str, recipe: Recipe) -> list[System]:
     """The members of FRONTEND.NAME or NAME."""
     frontend, _, own = name.rpartition(".")
@@ -54,7 +63,7 @@ def parse_combination(name: str, recipe: Recipe) -> list[System]:
     if frontend:
         _check(name, frontend, "front end", recipe.frontends)
     members = []
-    for member in recipe.combinations[own].systems:
+    for member in _member_names(recipe, [own]):
         parts = member.split(".")
         whole = len(parts) > 2 and parts[0] in recipe.frontends and parts[1] in recipe.features
         if not (whole or frontend):

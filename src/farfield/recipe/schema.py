@@ -67,7 +67,7 @@ class Combination(Settings):
     """Several systems as one. As a target it is FRONTEND.NAME, or NAME if every member has its own front end."""
 
     systems: tuple[str, ...] = Field(min_length=1)
-    """The members, as FEATURES.MODEL[.PASS...] or as whole system names."""
+    """The members, as FEATURES.MODEL[.PASS...], as whole system names, or as combinations whose members join."""
     method: Literal["rover", "search", "lattice"] = "rover"
     """Voting among all members; among those that a search on dev picks; or MBR over all their lattices."""
     voting: Voting | None = None
@@ -80,6 +80,8 @@ class Recipe(Settings):
     """One line, for `farfield list`."""
     targets: tuple[str, ...] = ()
     """The systems and combinations that run when none is named."""
+    skip_unavailable: bool = False
+    """Leave out those of `targets` that need PyTorch where it is not installed, and say so."""
     corpus: str | None = None
     """A corpus directory. `--corpus` overrides it."""
     synthesis: Synthesis | None = None

@@ -10,9 +10,9 @@ import numpy as np
 
 from farfield.engines.options import SILENCE_PROBABILITY
 from farfield.formats.atomic import write_text
+from farfield.formats.corpus import find_lexicon
 from farfield.formats.kaldi.fst import ARC, Fst, write_fst
 from farfield.formats.kaldi.topology import Hmm, HmmState, Topology, write_topology
-from farfield.formats.corpus import find_lexicon
 from farfield.formats.lexicon import Lexicon, read_lexicon
 from farfield.stages.data import corpus_folder
 from farfield.stages.task import Task
@@ -60,7 +60,7 @@ def write_lang(lexicon: Lexicon, folder: Path) -> None:
     for name, phones in {**lists, "disambig": marks}.items():
         _write_table(folder / "phones" / name, [[phone] for phone in phones], phone_ids)
         _write_rows(folder / "phones" / f"{name}.csl", [[":".join(str(phone_ids[phone]) for phone in phones)]])
-    tables = {
+    tables: dict[str, Rows] = {
         "sets": silent + spoken,
         "roots": [["shared", "split", *row] for row in silent + spoken],
         "extra_questions": _questions(families),
@@ -141,7 +141,8 @@ def _lexicon_fst(
     start, between, pause, states = 0, 1, 2, 3
     endings = [(-math.log(1 - SILENCE_PROBABILITY), between), (-math.log(SILENCE_PROBABILITY), pause)]
     arcs = [(start, (0, 0, cost, target)) for cost, target in endings]
-    paths = [(pause, 0, (SILENCE, silence_mark) if silence_mark else (SILENCE,), [(0.0, between)])]
+    silence: tuple[str, ...] = (SILENCE, silence_mark) if silence_mark else (SILENCE,)
+    paths = [(pause, 0, silence, [(0.0, between)])]
     paths += [(between, word_ids[word], phones, endings) for word, phones in entries]
     if silence_mark:
         paths.append((between, word_ids["#0"], ("#0",), [(0.0, between)]))

@@ -37,7 +37,7 @@ def run(task: Task) -> None:
     asked, stale = task.inputs("systems"), task.settings["stale"]
     found = [path.parent for stage in ("score", "combine") for path in Path(STAGES[stage].folder).glob(f"*/{RESULT}")]
     folders = [*sorted(set(found) - set(asked)), *asked]
-    notes = [Note("corpus", message) for message in task.settings["notes"]]
+    notes = [Note(source, message) for source, messages in task.settings["notes"].items() for message in messages]
     notes += _notes_behind(folder for folder in folders if folder.name not in stale)
     if stale:
         notes.append(Note("results", "finished earlier with other settings or data, and marked stale", stale))

@@ -41,8 +41,16 @@ def grown(network: Network, offsets: Sequence[int], width: int, activation: str,
     inputs = len(offsets) * len(hidden[-1].bias if hidden else network.scale)
     rng = np.random.default_rng([seed, len(hidden), width])
     weights = rng.normal(0, GAINS[activation] / np.sqrt(inputs), (width, inputs))
-    # The sigmoids below have a mean of a half, which would saturate this layer.
-    bias = -0.5 * weights.sum(axis=1) * (activation == "sigmoid" and bool(hidden))
-    new = Layer(tuple(offsets), weights.astype(np.float32), bias.astype(np.float32), activation)
+    new = Layer(tuple(offsets), weights.astype(np.float32), np.zeros(width, np.float32), activation)
     output = Layer((0,), np.zeros((len(network.priors), width), np.float32), np.log(network.priors), "softmax")
     return replace(network, layers=(*hidden, new, output))
+
+
+def deepened(network: Network, seed: int) -> Network:
+    """With one more hidden layer that is near the identity, so that little of what was learned is lost."""
+    *hidden, output = network.layers
+    width, activation = len(hidden[-1].bias), hidden[-1].activation
+    noise = np.random.default_rng([seed, len(hidden), width]).normal(0, 0.1 / np.sqrt(width), (width, width))
+    weights = (GAINS[activation] * (np.eye(width) + noise)).astype(np.float32)
+    centre = np.float32(0.5 if activation == "sigmoid" else 0)
+    return replace(network, layers=(*hidden, Layer((0,), weights, -centre * weights.sum(axis=1), activation), output))

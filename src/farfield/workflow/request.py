@@ -10,7 +10,6 @@ from farfield.formats.atomic import read_json, write_json
 from farfield.recipe.catalogue import STAGES
 from farfield.recipe.job import Job, with_ancestors
 from farfield.recipe.load import load_recipe
-from farfield.recipe.networks import needs_torch
 from farfield.recipe.plan.planner import Planner
 from farfield.recipe.plan.targets import plan_targets, scored
 from farfield.recipe.schema import Recipe
@@ -70,28 +69,23 @@ def _stale_results(plan: Planner, workdir: Path, running: set[str]) -> list[str]
     return stale
 
 
-def _check_torch(jobs: list[Job]) -> None:
-    for job in jobs:
-        if needs_torch(job) and importlib.util.find_spec("torch") is None:
-            raise InputError(f"{job.name} needs PyTorch. In farfield's checkout, run: pip install '.[dnn]'")
-
-
 def make_plan(request: Request, recipe: Recipe, record: bool = True) -> Plan:
     """With `record`, the work directory is stamped, and remembers the engines and the check of the corpus."""
     kept = read_stamp(request.workdir)["engines"]
     facts, notes = corpus_facts(recipe, request.workdir / PRIVATE / "corpus.json" if record else None)
     choice = EngineChoice(request.engine, recipe.engines, kept)
-    planner = Planner(recipe, facts, choice)
+    planner = Planner(recipe, facts, choice, has_torch=importlib.util.find_spec("torch") is not None)
     goals = plan_targets(planner, request.targets)
     engines, jobs = dict(choice.chosen), list(with_ancestors(goals))
-    _check_torch(jobs)
+    left_out = list(planner.notes)
     if all(job.stage in SCORED_STAGES for job in goals):
         stale = _stale_results(planner, request.workdir, {job.name for job in jobs if job.stage in SCORED_STAGES})
         about = {"recipe": Path(request.recipe).name, "corpus": facts.folder or "synthetic speech in simulated rooms"}
-        goals = [planner.job("results", "", {"about": about, "stale": stale, "notes": notes}, systems=goals)]
+        settings = {"about": about, "stale": stale, "notes": {"corpus": notes, "recipe": left_out}}
+        goals = [planner.job("results", "", settings, systems=goals)]
     if record:
         write_stamp(request.workdir, {**kept, **engines})
-    return Plan(goals, engines, notes)
+    return Plan(goals, engines, [*notes, *left_out])
 
 
 def save_plan(plan: Plan, path: Path) -> None:

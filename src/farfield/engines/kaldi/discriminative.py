@@ -35,8 +35,14 @@ class Facet:
         space, out = self.workspace, self.workspace.name("mdl")
         stats = space.put("acc", positive.write), space.put("acc", negative.write)
         space.run(
-            ["gmm-est-gaussians-ebw", *flags(E=options.e, tau=options.tau), space.model(model), *stats, "-"],
-            ["gmm-est-weights-ebw", *flags(weight_tau=options.weight_tau), "-", *stats, out],
+            [
+                "gmm-est-gaussians-ebw",
+                *flags(E=options.e, tau=options.tau, binary=True),
+                space.model(model),
+                *stats,
+                "-",
+            ],
+            ["gmm-est-weights-ebw", *flags(weight_tau=options.weight_tau, binary=True), "-", *stats, out],
         )
         return space.take(out, GmmModel.read)
 

@@ -36,16 +36,8 @@ def write_archive(path: Path, entries: Iterable[tuple[str, T]], emit: Callable[[
             file.write(writer.data)
 
 
-def _parse_matrix(reader: Reader) -> np.ndarray:
-    if reader.skip(BINARY):
-        return reader.matrix()
-    reader.until(b"[")
-    rows = [line.split() for line in reader.until(b"]").splitlines() if line.strip()]
-    return np.array(rows, np.float32).reshape(len(rows), len(rows[0]) if rows else 0)
-
-
 def read_matrices(paths: Path | Iterable[Path]) -> Iterator[tuple[str, np.ndarray]]:
-    return read_archive(paths, _parse_matrix, "matrices")
+    return read_archive(paths, Reader.any_matrix, "matrices")
 
 
 def write_matrices(path: Path, entries: Iterable[tuple[str, np.ndarray]]) -> None:
@@ -57,7 +49,7 @@ def matrix_shapes(paths: Path | Iterable[Path]) -> dict[str, tuple[int, int]]:
 
     def shape(reader: Reader) -> tuple[int, int]:
         if not reader.skip(BINARY + b"FM "):
-            rows, columns = _parse_matrix(reader).shape
+            rows, columns = reader.any_matrix().shape
             return rows, columns
         rows, columns = reader.integer(), reader.integer()
         reader.position += 4 * rows * columns

@@ -11,7 +11,7 @@ import numpy as np
 
 from farfield.errors import InputError
 from farfield.formats.atomic import atomic_path
-from farfield.formats.kaldi.compressed import read_compressed
+from farfield.formats.kaldi.matrix_forms import from_codes, from_quartiles, text_matrix
 
 T = TypeVar("T")
 BINARY = b"\0B"
@@ -93,11 +93,27 @@ class Reader:
         return self.array(self._element_type("V"), self.integer())
 
     def matrix(self) -> np.ndarray:
-        if self.next_is("CM"):
-            _, _, rows, columns = struct.unpack("<ffii", header := self.take(16))
-            return read_compressed(header + self.take(8 * columns + rows * columns))
+        for token, width in (("CM", 0), ("CM2", 2), ("CM3", 1)):
+            if self.next_is(token):
+                return self._compressed(width)
         dtype, rows, columns = self._element_type("M"), self.integer(), self.integer()
         return self.array(dtype, rows * columns).reshape(rows, columns)
+
+    def _compressed(self, width: int) -> np.ndarray:
+        """`width` is the bytes of an evenly spaced code, or 0 for codes by the quartiles of each column."""
+        low, span, rows, columns = self.unpack("ffii")
+        if width:
+            return from_codes(self.array(f"<u{width}", rows * columns).reshape(rows, columns), low, span)
+        quartiles = from_codes(self.array("<u2", 4 * columns).reshape(columns, 4), low, span)
+        return from_quartiles(quartiles, self.array("u1", rows * columns).reshape(columns, rows))
+
+    def any_matrix(self) -> np.ndarray:
+        """A matrix with its binary header, or else one in text."""
+        if self.skip(BINARY):
+            return self.matrix()
+        if self.until(b"[").strip():
+            raise ValueError("a matrix was expected")
+        return text_matrix(self.until(b"]"))
 
     def symmetric(self) -> np.ndarray:
         """A packed lower triangle, returned as the full symmetric matrix."""
@@ -106,6 +122,19 @@ class Reader:
         full = np.zeros((size, size), dtype)
         full[np.tril_indices(size)] = packed
         return full + np.tril(full, -1).T
+
+
+class TextReader(Reader):
+    """For objects whose text form has the same tokens and integers as their binary one."""
+
+    def __init__(self, data: bytes) -> None:
+        super().__init__(b" ".join(data.split()) + b" ")
+
+    def integer(self) -> int:
+        return int(self.token())
+
+    def integers(self) -> np.ndarray:
+        return np.array(self.expect("[").until(b"] ").split(), np.int32)
 
 
 class Writer:
@@ -166,9 +195,11 @@ def open_reader(path: Path, what: str) -> Iterator[Reader]:
         raise InputError(f"{path}: not {what} in Kaldi's format: {error}") from error
 
 
-def read_object(path: Path, parse: Callable[[Reader], T], what: str) -> T:
+def read_object(path: Path, parse: Callable[[Reader], T], what: str, text_too: bool = False) -> T:
     with open_reader(path, what) as reader:
         if not reader.skip(BINARY):
+            if text_too:
+                return parse(TextReader(reader.data[:]))
             raise ValueError("it has no binary header; Kaldi's copy programs convert text with --binary=true")
         return parse(reader)
 
@@ -181,7 +212,8 @@ def write_object(path: Path, emit: Callable[[Writer], object]) -> None:
 
 
 def read_matrix(path: Path) -> np.ndarray:
-    return read_object(path, Reader.matrix, "a matrix")
+    with open_reader(path, "a matrix") as reader:
+        return reader.any_matrix()
 
 
 def write_matrix(path: Path, matrix: np.ndarray) -> None:

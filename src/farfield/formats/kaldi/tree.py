@@ -123,7 +123,7 @@ def read_tree(path: Path) -> Tree:
         reader.expect("EndContextDependency")
         return tree
 
-    return read_object(path, parse, "a tree")
+    return read_object(path, parse, "a tree", text_too=True)
 
 
 def write_tree(path: Path, tree: Tree) -> None:

@@ -7,11 +7,13 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from farfield.formats.survey import SetSummary
 from farfield.recipe.catalogue import STAGES
-from farfield.recipe.job import Job
+from farfield.recipe.job import Job, with_ancestors
+from farfield.recipe.networks import needs_torch
 from farfield.recipe.schema import Recipe
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+INSTALL_TORCH = "In farfield's checkout, run: pip install '.[dnn]'"
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Planner:
     recipe: Recipe
     corpus: CorpusFacts
     engine_for: Callable[[str], str]
+    has_torch: bool = True
+    notes: list[str] = field(default_factory=list)
     made: dict[tuple[Any, ...], Any] = field(default_factory=dict)
 
     @property
@@ -35,6 +39,16 @@ class Planner:
     @property
     def rate(self) -> int:
         return self.recipe.audio.sample_rate or self.corpus.sets["train"].rate
+
+    def lacking_torch(self, job: Job) -> Job | None:
+        """The first job behind this one that cannot run for want of PyTorch."""
+        return None if self.has_torch else next(filter(needs_torch, with_ancestors([job])), None)
+
+    def available(self, jobs: Sequence[Job], what: str) -> list[Job]:
+        """The jobs that can run, with a note on the others."""
+        if left_out := [job.name for job in jobs if self.lacking_torch(job)]:
+            self.notes.append(f"PyTorch is not installed, so {what} leaves out {', '.join(left_out)}. {INSTALL_TORCH}")
+        return [job for job in jobs if job.name not in left_out]
 
     def job(
         self,

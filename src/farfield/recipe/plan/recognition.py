@@ -150,7 +150,10 @@ def score(plan: Planner, system: System) -> Job:
 @once
 def combination(plan: Planner, name: str) -> Job:
     members, settings = parse_combination(name, plan.recipe), plan.recipe.combinations[name.rpartition(".")[2]]
-    inputs: dict[str, Job | list[Job]] = {"members": [score(plan, member) for member in members], **_references(plan)}
+    scored = [score(plan, member) for member in members]
+    if settings.method == "search":  # it picks among the members anyway
+        scored = plan.available(scored, name) or scored
+    inputs: dict[str, Job | list[Job]] = {"members": scored, **_references(plan)}
     if settings.method != "lattice":
         return plan.job("combine", name, {"combination": settings}, **inputs)
     shifts = {plan.recipe.features[member.features].frame_shift for member in members}

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from farfield.errors import InputError, suggestion
+from farfield.errors import InputError, some, suggestion
 from farfield.recipe.catalogue import STAGES
 from farfield.recipe.job import Job, with_ancestors
 from farfield.recipe.names import parse_system
 from farfield.recipe.plan import recognition
-from farfield.recipe.plan.planner import Planner
+from farfield.recipe.plan.planner import INSTALL_TORCH, Planner
 
 
 def scored(plan: Planner, name: str) -> Job:
@@ -29,9 +29,12 @@ def plan_targets(plan: Planner, targets: Sequence[str]) -> list[Job]:
     if not names:
         raise InputError("the recipe has no `targets`. Name a system, such as ch1.mfcc.lda.")
     jobs = [scored(plan, name) for name in dict.fromkeys(names)]
-    if not stages or "results" in stages:
-        return jobs
-    needed = list(with_ancestors(jobs))
-    for stage in set(stages) - {job.stage for job in needed}:
-        raise InputError(f"none of {', '.join(names)} has the stage '{stage}'")
-    return [job for job in needed if job.stage in stages]
+    if plan.recipe.skip_unavailable and len(stages) == len(targets):
+        jobs = plan.available(jobs, "this run") or jobs
+    if stages and "results" not in stages:
+        jobs = [job for job in with_ancestors(jobs) if job.stage in stages]
+        for stage in set(stages) - {job.stage for job in jobs}:
+            raise InputError(f"none of {some(names)} has the stage '{stage}'")
+    for blocked in filter(None, map(plan.lacking_torch, jobs)):
+        raise InputError(f"{blocked.name} needs PyTorch. {INSTALL_TORCH}")
+    return jobs

@@ -8,6 +8,7 @@ from farfield.formats.kaldi.lattice import Lattice
 # Determinisation can grow exponentially. It stops at so many list entries, of 32 bytes each.
 BUDGET = 1 << 22
 BUDGET_PER_STEP = 8
+LARGEST_BUDGET = 1 << 24
 WIDEST_BEAM = 16000.0
 
 
@@ -24,7 +25,7 @@ def determinise(
     tokens["total"] = tokens["ahead"][: count - 1] = np.inf
     raw = Raw(steps, steps["graph"] + acoustic_scale * steps["acoustic"].astype(np.float64), tokens)
     look_ahead(raw)
-    budget = BUDGET + BUDGET_PER_STEP * len(steps) if budget is None else budget
+    budget = min(BUDGET + BUDGET_PER_STEP * len(steps), LARGEST_BUDGET) if budget is None else budget
     wanted = min(float(beam), WIDEST_BEAM)
     arcs, ids, lowest, achieved = explore(raw, wanted, budget, max(0, int(steps["word"].max())))
     return _sorted_lattice(arcs.reshape(-1, 6), ids, lowest, acoustic_scale), beam if achieved == wanted else achieved

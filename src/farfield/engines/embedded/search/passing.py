@@ -101,7 +101,7 @@ def _emit(network: Network, trellis: Trellis, loglikes: np.ndarray, beams: Beams
             link["cost"], link["loglike"] = offer, loglike
             count += U64(offer < limit)
             limit = offer + beam if offer + beam < limit else limit
-    return np.int64(count), limit
+    return int(np.int64(count)), limit
 
 
 @kernel
@@ -117,7 +117,7 @@ def _recombine(trellis: Trellis, first: int, end: int, tokens: int) -> int:
         count = U32(count + U32(known == 0))
         slot[target], state[token], link["target"] = token + U32(1), target, token
         cost[token] = link["cost"] if link["cost"] < cost[token] else cost[token]
-    return np.int64(count)
+    return int(np.int64(count))
 
 
 @kernel

@@ -9,7 +9,7 @@ so that of a suffix is a difference. Costs are (total, graph), where total = gra
 """
 
 import heapq
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,7 @@ PARENT, ID, LENGTH, HASH = range(4)
 COST_STEPS = 1024.0  # remainders that round alike at this resolution are equal
 RANK_STEPS = 65536.0  # a task's rank is its excess over the best path at this resolution, then its number
 
+I64: Any = np.int64  # numba's lists need one width of integer, which `int` does not enforce
 Node = tuple[int, int, int, int]
 Member = tuple[int, int, float, float]  # token, node, and the remainders of total and graph
 
@@ -50,7 +51,7 @@ def _mix(a: int, b: int) -> int:
     x = np.uint64(a) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(b)
     x = (x ^ x >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ x >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return np.int64(x ^ x >> np.uint64(31))
+    return I64(x ^ x >> np.uint64(31))
 
 
 @kernel
@@ -58,7 +59,7 @@ def _extend(nodes: list[Node], node: int, transition: int) -> int:
     if transition == 0:
         return node
     _, _, length, hashed = nodes[node]
-    nodes.append((node, np.int64(transition), length + 1, hashed + _mix(length, transition)))
+    nodes.append((node, I64(transition), length + 1, hashed + _mix(length, transition)))
     return len(nodes) - 1
 
 
@@ -87,8 +88,8 @@ def _factor(raw: Raw, nodes: list[Node], subset: list[int]) -> tuple[int, int, f
     key = 0
     for token in subset:
         own = tokens[token]
-        total = np.int64(np.rint((own["total"] - best["total"]) * COST_STEPS))
-        graph = np.int64(np.rint((own["graph"] - best["graph"]) * COST_STEPS))
+        total = I64(np.rint((own["total"] - best["total"]) * COST_STEPS))
+        graph = I64(np.rint((own["graph"] - best["graph"]) * COST_STEPS))
         key += _mix(_mix(_mix(token, nodes[own["node"]][HASH] - nodes[common][HASH]), total), graph)
     return key, common, best["total"], best["graph"]
 
@@ -104,7 +105,7 @@ def _close(raw: Raw, nodes: list[Node], reached: list[int]) -> list[int]:
         token = heapq.heappop(pending)
         own, speaks = tokens[token], token == len(tokens) - 2
         for s in range(own["first"], tokens[token + 1]["first"]):
-            target = np.int64(steps[s]["target"])
+            target = I64(steps[s]["target"])
             other, offer = tokens[target], own["total"] + raw.costs[s]
             if steps[s]["word"]:
                 speaks = True
@@ -119,11 +120,11 @@ def _close(raw: Raw, nodes: list[Node], reached: list[int]) -> list[int]:
     for token in frontier:
         while tokens[token]["node"] < 0:
             pending.append(token)
-            token = np.int64(steps[tokens[token]["via"]]["source"])
+            token = I64(steps[tokens[token]["via"]]["source"])
         while pending:
             own = tokens[pending.pop()]
             step = steps[own["via"]]
-            own["node"] = _extend(nodes, tokens[step["source"]]["node"], np.int64(step["id"]))
+            own["node"] = _extend(nodes, tokens[step["source"]]["node"], I64(step["id"]))
     return frontier
 
 
@@ -137,10 +138,10 @@ def _take_word(raw: Raw, nodes: list[Node], members: list[Member], choices: list
         step = raw.steps[s]
         own = raw.tokens[step["target"]]
         if own["total"] == np.inf:
-            reached.append(np.int64(step["target"]))
+            reached.append(I64(step["target"]))
         if total + raw.costs[s] < own["total"]:
             own["total"], own["graph"] = total + raw.costs[s], graph + step["graph"]
-            own["node"] = _extend(nodes, node, np.int64(step["id"]))
+            own["node"] = _extend(nodes, node, I64(step["id"]))
     return reached
 
 
@@ -153,7 +154,7 @@ def _words_after(
     for member in range(first, len(members)):
         token, _, total, _ = members[member]
         for s in range(raw.tokens[token]["first"], raw.tokens[token + 1]["first"]):
-            word = np.int64(raw.steps[s]["word"])
+            word = I64(raw.steps[s]["word"])
             if word:
                 if last_choice[word] < 0:
                     words.append(word)
@@ -187,7 +188,7 @@ def explore(raw: Raw, beam: float, budget: int, vocabulary: int) -> tuple[np.nda
     Returns the arcs as runs of (source, target, word, end of its ids, total, graph), their ids with each arc's
     backwards, the lowest token of each state, and the beam that is complete.
     """
-    zero = np.int64(0)
+    zero = I64(0)
     nodes, members = [(zero, zero, zero, zero)], [(zero, zero, 0.0, 0.0)][:0]
     choices, tasks = nodes[:0], nodes[:0]  # a task is an arc to be made: (state, word, choice, excess)
     ids, queue, arcs = [zero][:0], [zero][:0], [0.0][:0]
@@ -210,11 +211,11 @@ def explore(raw: Raw, beam: float, budget: int, vocabulary: int) -> tuple[np.nda
         for word in words:
             rank = excess + (cheapest[word] - best) * RANK_STEPS
             if rank <= beam * RANK_STEPS:
-                tasks.append((len(prefixes) - 1, word, last_choice[word], np.int64(rank)))
+                tasks.append((len(prefixes) - 1, word, last_choice[word], I64(rank)))
                 if task < 0 and cheapest[word] == best:
                     task = len(tasks) - 1
                 else:
-                    heapq.heappush(queue, np.int64(rank) << 32 | len(tasks) - 1)
+                    heapq.heappush(queue, I64(rank) << 32 | len(tasks) - 1)
             last_choice[word] = -1
         if task < 0:
             if not queue:

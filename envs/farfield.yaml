@@ -1,0 +1,10 @@
+# farfield with its embedded engine. In a checkout: conda env create --file envs/farfield.yaml
+name: farfield
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - pip
+  - pip:
+      - ..

@@ -1,0 +1,51 @@
+import pytest
+from support.runs import plan_of
+
+from farfield.errors import FarfieldError, InputError
+from farfield.workflow.choice import EngineChoice
+from farfield.workflow.workdir import FORMAT, locked, read_stamp, write_stamp
+
+
+def test_a_second_run_is_told_who_holds_the_directory(tmp_path):
+    with locked(tmp_path), pytest.raises(FarfieldError, match=r"in use by process \d+ on"), locked(tmp_path):
+        pass
+    with locked(tmp_path) as descriptor:
+        assert descriptor > 2
+
+
+def test_the_stamp(tmp_path):
+    write_stamp(tmp_path, {"gmm": "embedded"})
+    assert read_stamp(tmp_path) == {"format": FORMAT, "engines": {"gmm": "embedded"}}
+    for text, message in (
+        (f'{{"format": {FORMAT + 1}, "engines": {{}}}}', "Upgrade"),
+        ("{", "damaged"),
+        ("[]", "damaged"),
+    ):
+        (tmp_path / "farfield.json").write_text(text)
+        with pytest.raises(InputError, match=message):
+            read_stamp(tmp_path)
+
+
+def test_the_users_own_folders_are_never_taken_over(tiny_corpus, tmp_path):
+    (tmp_path / "data/train").mkdir(parents=True)
+    with pytest.raises(InputError, match="would replace its data"):
+        plan_of(tiny_corpus, tmp_path)
+    with pytest.raises(InputError, match="never written to"):
+        plan_of(tiny_corpus, tiny_corpus)
+
+
+def test_the_choice_of_engines(monkeypatch):
+    monkeypatch.setattr(
+        "farfield.workflow.choice.missing_programs", lambda facets: ["sgmm2-init"] * ("subspace" in facets)
+    )
+    auto = EngineChoice("auto", {"graph": "embedded"}, {"decode": "embedded"})
+    assert [auto(stage) for stage in ("gmm", "sgmm", "graph", "decode")] == [
+        "kaldi",
+        "embedded",
+        "embedded",
+        "embedded",
+    ]
+    assert EngineChoice("kaldi", {}, {"decode": "embedded"})("decode") == "kaldi"
+    for choice in (EngineChoice("kaldi", {}, {}), EngineChoice("auto", {}, {"sgmm": "kaldi"})):
+        with pytest.raises(InputError, match="sgmm2-init not found"):
+            choice("sgmm")
