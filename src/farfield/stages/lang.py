@@ -40,9 +40,10 @@ def unknown_word(lexicon: Lexicon) -> str:
 def write_lang(lexicon: Lexicon, folder: Path) -> None:
     """Write everything but G.fst. The lexicon's own phones SIL, sil, SPN and spn are taken as silence and noise."""
     unknown = unknown_word(lexicon)
+    complete: Lexicon = {unknown: [(NOISE,)], **lexicon}
     plain = {
         (word, tuple(_SPELLINGS.get(phone, phone) for phone in phones))
-        for word, pronunciations in {unknown: [(NOISE,)], **lexicon}.items()
+        for word, pronunciations in complete.items()
         for phones in pronunciations
     }
     entries = [(word, _with_places(phones)) for word, phones in sorted(plain)]
@@ -54,7 +55,7 @@ def write_lang(lexicon: Lexicon, folder: Path) -> None:
     spoken = [_variants(family, _PLACES) for family in families]
     silence, speech = ([phone for row in rows for phone in row] for rows in (silent, spoken))
     phone_ids = _write_symbols(folder / "phones.txt", [*silence, *speech, *marks])
-    word_ids = _write_symbols(folder / "words.txt", [*sorted({*lexicon, unknown}), "#0", "<s>", "</s>"])
+    word_ids = _write_symbols(folder / "words.txt", [*sorted(complete), "#0", "<s>", "</s>"])
 
     lists = {"silence": silence, "nonsilence": speech, "context_indep": silence, "optional_silence": [SILENCE]}
     for name, phones in {**lists, "disambig": marks}.items():

@@ -54,11 +54,11 @@ def merge_equal_states(fst: Fst) -> Fst:
     Short of equal cycles, that is what minimisation does, and it is many times faster.
     """
     while True:
-        _, firsts, number = np.unique(_signatures(fst), return_index=True, return_inverse=True)
+        _, firsts, group = np.unique(_signatures(fst), return_index=True, return_inverse=True)
         # States keep their order, and with it their neighbours in memory.
         kept = np.zeros(fst.num_states, bool)
         kept[firsts] = True
-        number = (np.cumsum(kept, dtype=np.int32) - 1)[firsts][number]
+        number = (np.cumsum(kept, dtype=np.int32) - 1)[firsts][group]
         degrees = np.diff(fst.offsets)
         arcs = fst.arcs.compress(np.repeat(kept, degrees))
         arcs["target"] = number[arcs["target"]]
