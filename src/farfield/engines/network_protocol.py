@@ -77,7 +77,10 @@ class NetworkFacet(Protocol):
         """Each utterance (T, dim) as a network would get it."""
 
     def descend(self, network: Network, shares: Sequence[Examples], step: Descent) -> list[Learned]:
-        """For each share, the network after one pass of cross-entropy training over its shuffled frames."""
+        """For each share, the network after one pass of cross-entropy training over its shuffled frames.
+
+        Only the first layer may see more than one frame.
+        """
 
     def sequence(self, network: Network, features: Features, contest: Contest, learning_rate: float) -> Network:
         """SGD along the frame weights, with the denominator posteriors of the network as it stands at each step."""

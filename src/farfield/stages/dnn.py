@@ -20,7 +20,7 @@ from farfield.stages.model_folder import ModelFolder, describe_model
 from farfield.stages.supervision import TrainingSet
 from farfield.stages.task import Task
 from farfield.stages.tdnn import TdnnSchedule
-from farfield.stages.topologies import grown, width_for, without_layers
+from farfield.stages.topologies import deepened, grown, width_for, without_layers
 
 
 class DnnSchedule:
@@ -39,21 +39,21 @@ class DnnSchedule:
         wanted, due = self.settings.hidden_layers, 1 + (iteration - 1) // self.settings.growth_period
         return min(wanted, max(due, wanted - (self.iterations - iteration)))
 
-    def grow(self, network: Network) -> Network:
+    def first_layer(self, network: Network) -> Network:
         own, window = self.settings, range(-self.settings.splice[0], self.settings.splice[1] + 1)
         inputs, outputs = len(window) * len(network.scale), len(network.priors)
         width = own.width or width_for(own.parameters, inputs, own.hidden_layers, outputs)
-        return grown(network, (0,) if network.layers else window, width, own.activation, own.seed)
+        return grown(network, window, width, own.activation, own.seed)
 
     def iterate(self, network: Network, shares: Sequence[Examples], iteration: int) -> Learned:
-        own, before = self.settings, network
+        own = self.settings
         while len(network.layers) <= self.hidden_layers(iteration):
-            network = self.grow(network)
+            network = deepened(network, own.seed) if network.layers else self.first_layer(network)
         step = Descent(self.learning_rate(iteration), own.minibatch, own.max_change, own.dropout, own.input_noise)
         results = self.engine.networks.descend(network, shares, step)
         for result in results:
             require_finite(*result)
-        if network is not before:  # the jobs have taken a new layer in directions that do not average well
+        if iteration == 1:  # from random weights, the jobs go in directions that do not average well
             return max(results, key=lambda result: result.log_probability)
         copies = zip(*(result.network.parameters for result in results), strict=True)
         averaged = network.with_parameters([np.mean(arrays, axis=0) for arrays in copies])

@@ -15,7 +15,9 @@ from farfield.formats.kaldi.nnet2 import Network, Training
 from farfield.formats.kaldi.posterior import Posterior
 
 UTTERANCES_PER_TURN = 32
-_NOT_FINITE = re.compile(r"^(ERROR|ASSERTION_FAILED).*(\bnan\b|\binf\b|isnan|isinf|cholesky|bad values)", re.I | re.M)
+_NOT_FINITE = re.compile(
+    r"^(ERROR|ASSERTION_FAILED).*(\bnan\b|\binf\b|isnan|isinf|cholesky|bad val|_prob)", re.I | re.M
+)
 
 
 def _places(space: Workspace, parts: Sequence[Part]) -> dict[str, str]:
@@ -72,7 +74,8 @@ class Facet:
                 *space.piped(examples.features),
                 self._examples(network, "ark:-", targets),
                 ["nnet-shuffle-egs", *flags(srand=examples.seed), "ark:-", "ark:-"],
-                ["nnet-train-simple", *options, model, "ark:-", out],
+                # More threads would race for the weights, and nnet-train-simple hangs if preconditioning fails.
+                ["nnet-train-parallel", *flags(num_threads=1), *options, model, "ark:-", out],
             )
             space.remove(targets)
             return Learned(space.take(out, Network.read), float(re.findall(r"log-prob-per-frame=(\S+)", messages)[-1]))

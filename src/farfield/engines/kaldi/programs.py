@@ -29,8 +29,9 @@ PROGRAMS = {
         "sgmm2-align-compiled sgmm2-latgen-faster sgmm2-rescore-lattice"
     ),
     "networks": (
-        f"{_STEPS} nnet-get-egs nnet-shuffle-egs nnet-train-simple nnet-align-compiled nnet-latgen-faster "
-        "nnet-am-compute lattice-rescore-mapped nnet-get-egs-discriminative nnet-train-discriminative-simple"
+        f"{_STEPS} nnet-get-egs nnet-shuffle-egs nnet-train-parallel nnet-train-simple nnet-align-compiled "
+        "nnet-latgen-faster nnet-am-compute lattice-rescore-mapped nnet-get-egs-discriminative "
+        "nnet-train-discriminative-simple"
     ),
     "graphs": "arpa2fst fsttablecompose fstdeterminizestar fstminimizeencoded fstpushspecial fstcomposecontext "
     "make-h-transducer fstrmsymbols fstrmepslocal add-self-loops",

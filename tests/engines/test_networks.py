@@ -1,0 +1,182 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.engines import both_engines, make_engine, needs_kaldi
+from support.networks import SHAPES, Utterances, both_trainers, flat, in_doubles, needs_torch, slow_loglikes
+
+from farfield.engines.embedded.lattice.frames import sequence_posterior
+from farfield.engines.embedded.network_scorer import NetworkScorer
+from farfield.engines.inputs import Features
+from farfield.engines.network_protocol import AdamW, Contest, Descent, DivergenceError, Examples
+from farfield.engines.options import Weights
+from farfield.engines.protocol import Boost
+from farfield.formats.kaldi.archive import write_matrices
+from farfield.formats.kaldi.lattice_io import read_lattices
+from farfield.recipe.models import Complement
+from farfield.stages.divergence import require_finite
+from farfield.stages.frame_weights import signed_weights, supervision
+
+DESCENT = Descent(0.01, 128, 10.0, 0.0, 0.0)
+ADAMW = AdamW(lambda done: 0.01, 0.01, 40, 16, 0.1, 0.1, 3, 0.1, True)
+SCALE, BOOST = 0.1, 0.1
+
+
+@pytest.fixture(scope="module")
+def speech(reference):
+    return Utterances(reference)
+
+
+def rival_of(alignment):
+    return np.roll(alignment, 9)
+
+
+def contest(speech, complement=None):
+    def weights(key, denominator):
+        own = speech.alignments[key]
+        return signed_weights(own, denominator, [rival_of(own)], complement, speech.transitions)
+
+    boost = Boost(BOOST, speech.alignments, speech.transitions, speech.lang.silence_phones)
+    return Contest(list(speech.alignments), speech.lattices, boost, SCALE, weights)
+
+
+def objective(speech, network, complement=None, count=None, scores=None):
+    """Eq. 12 of Tachioka et al. (2014) with one denominator, from forward passes alone."""
+    total, transitions = 0.0, speech.transitions
+    for key, lattice in list(read_lattices(speech.lattices))[:count]:
+        own, frames = speech.alignments[key], speech.frames[key]
+        loglikes = scores(network, frames) if scores else NetworkScorer(network).loglikes(key, frames)
+        total -= sequence_posterior(lattice, loglikes, transitions, SCALE, BOOST, own, speech.lang.silence_phones)[1]
+        for ids, weights in supervision(own, [rival_of(own)], complement, transitions):
+            total += SCALE * weights @ loglikes[np.arange(len(ids)), transitions.pdf[ids]]
+    return total
+
+
+def cross_entropy(speech, network):
+    scores = [NetworkScorer(network).loglikes(key, speech.frames[key]) + np.log(network.priors) for key in speech.pdfs]
+    return -np.take_along_axis(np.concatenate(scores), np.concatenate([*speech.pdfs.values()])[:, None], 1).mean()
+
+
+@pytest.mark.parametrize("activation", SHAPES)
+@pytest.mark.parametrize("length", [1, 3, 30])
+def test_scores_follow_the_definition(speech, monkeypatch, activation, length):
+    monkeypatch.setattr("farfield.engines.embedded.network_scorer.BLOCK_FRAMES", 7)
+    network, frames = speech.network(activation), next(iter(speech.frames.values()))[30 : 30 + length]
+    scorer, expected = NetworkScorer(network), slow_loglikes(network, frames)
+    np.testing.assert_allclose(scorer.loglikes("", frames), expected, atol=1e-4)
+    times, pdfs = np.array([0, length - 1, 0]), np.array([7, 2, 2])
+    np.testing.assert_allclose(scorer.entries("", frames, times, pdfs), expected[times, pdfs], atol=1e-4)
+
+
+@both_engines("networks", "lattices")
+@pytest.mark.parametrize("activation", SHAPES)
+def test_rescored_paths_cost_what_the_network_says(speech, tmp_path, engine_name, activation):
+    network, engine, out = speech.network(activation), make_engine(engine_name, tmp_path, 2), tmp_path / "lat.ark"
+    engine.decoding.rescore(network, speech.features, speech.lattices, out)
+    best, weights = engine.lattices.best_alignments([out], Weights(1e-4)), Weights(1e-4)
+    assert best.keys() == speech.frames.keys()
+    for key, (path,) in engine.lattices.nbest([out], weights, 1).items():
+        loglikes = NetworkScorer(network).loglikes(key, speech.frames[key])
+        expected = -loglikes[np.arange(len(loglikes)), speech.transitions.pdf[best[key]]].sum()
+        assert path.cost * weights.lm_weight == pytest.approx(expected, abs=0.1)
+
+
+@needs_torch
+@needs_kaldi("networks")
+@pytest.mark.parametrize("activation", SHAPES)
+@pytest.mark.parametrize("max_change", [0.05, 100.0])
+def test_one_minibatch_changes_the_weights_as_nnet2_does(speech, tmp_path, activation, max_change):
+    key, network = next(iter(speech.pdfs)), speech.network(activation, SHAPES["tanh"])
+    write_matrices(tmp_path / "few.ark", [(key, speech.frames[key][40:100])])
+    examples = Examples(Features((tmp_path / "few.ark",)), {key: speech.pdfs[key][40:100]}, 1)
+    ours, kaldi = (
+        make_engine(name, tmp_path).networks.descend(network, [examples], DESCENT._replace(max_change=max_change))[0]
+        for name in ("embedded", "kaldi")
+    )
+    assert ours.log_probability == pytest.approx(kaldi.log_probability, abs=0.01)
+    # nnet2 stores its examples in 8 bits.
+    error, step = flat(ours.network) - flat(kaldi.network), flat(kaldi.network) - flat(network)
+    assert np.linalg.norm(error) < 0.03 * np.linalg.norm(step)
+
+
+@both_trainers
+def test_descent_learns_the_same_on_any_number_of_threads(speech, tmp_path, engine_name):
+    network, step = speech.network(), DESCENT._replace(dropout=0.1, input_noise=0.1)
+    shares = [Examples(speech.features, speech.pdfs, seed) for seed in (1, 2)]
+    one, two = (make_engine(engine_name, tmp_path, count).networks.descend(network, shares, step) for count in (1, 2))
+    assert cross_entropy(speech, one[0].network) < cross_entropy(speech, network) - 0.3
+    assert not np.array_equal(flat(one[0].network), flat(one[1].network))
+    np.testing.assert_array_equal([flat(own.network) for own in one], [flat(own.network) for own in two])
+
+
+@needs_torch
+def test_adamw_learns_the_same_on_any_number_of_threads(speech, tmp_path):
+    network, examples = speech.network("relu"), Examples(speech.features, speech.pdfs, 1)
+    one, two = (make_engine("embedded", tmp_path, n).time_delay.train(network, examples, ADAMW, {})[0] for n in (1, 3))
+    assert cross_entropy(speech, one.network) < cross_entropy(speech, network) - 0.1
+    np.testing.assert_array_equal(flat(one.network), flat(two.network))
+
+
+@needs_torch
+def test_utterances_shorter_than_a_chunk_count_only_their_own_frames(speech, tmp_path):
+    network, examples = speech.network("relu"), Examples(speech.features, speech.pdfs, 1)
+    still = AdamW(lambda done: 0.0, 0.0, 4, 1000, 0.0, 0.0, 0, 0.0, False)
+    learned, _ = make_engine("embedded", tmp_path).time_delay.train(network, examples, still, {})
+    assert -learned.log_probability == pytest.approx(cross_entropy(speech, network), rel=1e-4)
+
+
+@both_trainers
+def test_divergence_is_noticed(speech, tmp_path, engine_name):
+    network, facet = speech.network(), make_engine(engine_name, tmp_path).networks
+    broken = replace(network, shift=np.full_like(network.shift, np.nan))
+    with pytest.raises(DivergenceError):
+        require_finite(*facet.descend(broken, [Examples(speech.features, speech.pdfs, 1)], DESCENT)[0])
+    with pytest.raises(DivergenceError):
+        require_finite(facet.sequence(broken, speech.features, contest(speech), 1e-4))
+
+
+@needs_torch
+@pytest.mark.parametrize("activation", SHAPES)
+@pytest.mark.parametrize("complement", [None, Complement()])
+def test_the_sequence_gradient_agrees_with_finite_differences(speech, activation, complement):
+    from farfield.engines.embedded.nets.model import Model
+    from farfield.engines.embedded.nets.sequence import sequence_loss
+
+    network, rules = in_doubles(speech.network(activation)), contest(speech, complement)
+    model, (key, lattice) = Model(network), next(read_lattices(speech.lattices))
+    sequence_loss(model, key, speech.frames[key], lattice, rules).backward()
+    for number, parameter in enumerate(model.parameters):
+        gradient, step = -SCALE * parameter.grad.cpu().numpy(), 1e-3
+        direction, values = gradient / np.linalg.norm(gradient), []
+        for sign in (1, -1):
+            moved = network.parameters
+            moved[number] = moved[number] + sign * step * direction
+            values.append(objective(speech, network.with_parameters(moved), complement, 1, slow_loglikes))
+        assert (values[0] - values[1]) / (2 * step) == pytest.approx(np.linalg.norm(gradient), rel=0.02)
+
+
+@both_trainers
+def test_sequence_training_climbs_and_a_twin_without_alpha_is_its_base(speech, tmp_path, engine_name):
+    network = speech.network()
+    base, same, twin = (
+        make_engine(engine_name, tmp_path, threads).networks.sequence(
+            network, speech.features, contest(speech, complement), 1e-4
+        )
+        for threads, complement in enumerate([None, Complement(alpha=0, boost=0), Complement()], 1)
+    )
+    assert objective(speech, base) > objective(speech, network)
+    np.testing.assert_array_equal(flat(same), flat(base))
+    assert objective(speech, twin, Complement()) > objective(speech, base, Complement())
+
+
+@needs_torch
+@needs_kaldi("networks")
+@pytest.mark.parametrize("complement", [None, Complement()])
+def test_both_engines_take_the_same_sequence_step(speech, tmp_path, complement):
+    # On a short utterance: over long ones, nnet2's 8-bit features shift the posteriors of the paths.
+    network, rules = speech.network(), contest(speech, complement)._replace(keys=list(speech.pdfs)[:1])
+    ours, kaldi = (
+        flat(make_engine(name, tmp_path).networks.sequence(network, speech.features, rules, 1e-4)) - flat(network)
+        for name in ("embedded", "kaldi")
+    )
+    assert np.linalg.norm(ours - kaldi) < 0.05 * np.linalg.norm(kaldi)
