@@ -12,7 +12,7 @@ rule synthesise:
     params:
         job=wiring.job("synthesise"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"
 
 
 rule data:
@@ -26,7 +26,7 @@ rule data:
     params:
         job=wiring.job("data"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"
 
 
 rule lang:
@@ -40,7 +40,7 @@ rule lang:
     params:
         job=wiring.job("lang"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"
 
 
 rule grammar:
@@ -54,4 +54,4 @@ rule grammar:
     params:
         job=wiring.job("grammar"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"

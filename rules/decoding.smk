@@ -12,7 +12,7 @@ rule graph:
     params:
         job=wiring.job("graph"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"
 
 
 rule select:
@@ -26,7 +26,7 @@ rule select:
     params:
         job=wiring.job("select"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"
 
 
 rule decode:
@@ -40,7 +40,7 @@ rule decode:
     params:
         job=wiring.job("decode"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"
 
 
 rule adapt:
@@ -54,7 +54,7 @@ rule adapt:
     params:
         job=wiring.job("adapt"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"
 
 
 rule rescore:
@@ -68,4 +68,4 @@ rule rescore:
     params:
         job=wiring.job("rescore"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"

@@ -12,7 +12,7 @@ rule dlm:
     params:
         job=wiring.job("dlm"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"
 
 
 rule score:
@@ -26,7 +26,7 @@ rule score:
     params:
         job=wiring.job("score"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"
 
 
 rule combine:
@@ -40,7 +40,7 @@ rule combine:
     params:
         job=wiring.job("combine"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"
 
 
 rule results:
@@ -54,4 +54,4 @@ rule results:
     params:
         job=wiring.job("results"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"

@@ -12,7 +12,7 @@ rule prior:
     params:
         job=wiring.job("prior"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"
 
 
 rule enhance:
@@ -26,7 +26,7 @@ rule enhance:
     params:
         job=wiring.job("enhance"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"
 
 
 rule features:
@@ -40,4 +40,4 @@ rule features:
     params:
         job=wiring.job("features"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"

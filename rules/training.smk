@@ -12,7 +12,7 @@ rule gmm:
     params:
         job=wiring.job("gmm"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"
 
 
 rule sgmm:
@@ -26,7 +26,7 @@ rule sgmm:
     params:
         job=wiring.job("sgmm"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"
 
 
 rule dnn:
@@ -40,7 +40,7 @@ rule dnn:
     params:
         job=wiring.job("dnn"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"
 
 
 rule denominator:
@@ -54,7 +54,7 @@ rule denominator:
     params:
         job=wiring.job("denominator"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"
 
 
 rule mmi:
@@ -68,7 +68,7 @@ rule mmi:
     params:
         job=wiring.job("mmi"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"
 
 
 rule basis:
@@ -82,4 +82,4 @@ rule basis:
     params:
         job=wiring.job("basis"),
     shell:
-        "{JOB} {threads} {log:q} {params.job:q}"
+        "{JOB} {threads} {log:q} <<<{params.job:q}"

@@ -46,6 +46,7 @@ def test_a_run_and_its_reruns(tiny_corpus, tmp_path):
     assert jobs_in(run("ch1.mfcc.mono")) == set()
 
     decoding = {"lattices/ch1.mfcc.mono/dev/1", "lattices/ch1.mfcc.mono/eval/1", "scores/ch1.mfcc.mono", "results"}
+    shutil.rmtree(work / ".snakemake")  # as after `cp -r work/* elsewhere`
     assert jobs_in(run("ch1.mfcc.mono", "--set", "decoding.beam=11")) == decoding
     assert jobs_in(run("ch1.mfcc.mono", "--set", "decoding.beam=11", "--rerun", "score")) == {
         "scores/ch1.mfcc.mono",
@@ -103,6 +104,10 @@ def test_the_wheel_needs_no_checkout(tmp_path):
         (["run", "baseline"], "needs a corpus"),
         (["run", "baseline", "--corpus", "nowhere"], "nowhere"),
         (["run", "demo", "--rerun", "decod"], "Did you mean 'decode'"),
+        (["run", "demo", "--rerun", "dlm"], "do not have the stage 'dlm'"),
+        (["run", "demo", "--set", "models.lda.dim=200"], "200 dimensions from 117"),
+        (["run", "demo", "--set", "features.mfcc.mel_bins=128"], "would be empty"),
+        (["run", "demo", "--set", "features.mfcc.high_frequency=9000"], "does not fit"),
         (["run", "demo", "--size", "smal"], "Did you mean 'small'"),
         (["run", "demo", "--cores", "0"], "at least 1"),
         (["run", "demo", "ch1.mfcc.lda.rescore", "--set", "passes.rescore.lm=big.arpa"], "big.arpa"),

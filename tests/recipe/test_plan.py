@@ -86,6 +86,11 @@ def test_systems_share_what_they_have_in_common(tiny_corpus, tmp_path):
     assert not any(stage == "adapt" for stage, _ in identities(tiny_corpus, tmp_path, targets=["ch1.mfcc.lda_bmmi"]))
 
 
+def test_an_iteration_is_picked_behind_the_systems_own_adaptation(tiny_corpus, tmp_path):
+    jobs = identities(tiny_corpus, tmp_path, "adaptation=fmllr", targets=["ch1.mfcc.sat_bmmi.basis"])
+    assert not any("fmllr" in name for _, name in jobs)
+
+
 def test_a_front_end_may_be_trained_on_another(tiny_corpus, tmp_path):
     jobs = identities(tiny_corpus, tmp_path, "frontends.ds.train=ch1", targets=["ds.mfcc.lda"])
     assert ("gmm", "ch1.mfcc.lda") in jobs

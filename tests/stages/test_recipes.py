@@ -218,3 +218,11 @@ def test_eval_has_no_say_in_what_is_chosen(tiny_corpus, work, tmp_path):
     assert (tmp_path / "other/combinations/ch1.vote/eval.txt").read_text() == (
         work / "combinations/ch1.vote/eval.txt"
     ).read_text()
+
+
+def test_sentence_marks_in_transcripts_are_no_words(tiny_corpus, trained, tmp_path):
+    corpus = shutil.copytree(tiny_corpus, tmp_path / "corpus")
+    for text in corpus.glob("*/text"):
+        write_table(text, {key: f"<s> {words} </s>" for key, words in read_table(text).items()})
+    run_jobs(corpus, tmp_path / "work", "ch1.mfcc.lda")
+    assert table(tmp_path / "work") == table(trained)

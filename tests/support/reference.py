@@ -1,6 +1,7 @@
 """The ten utterances and the LDA+MLLT model that Kaldi wrote, as the objects that engines take."""
 
 import numpy as np
+from support.search import arcs_of
 
 from farfield.engines.inputs import Features, TrainingGraphs
 from farfield.formats.kaldi.archive import read_integer_vectors, read_matrices
@@ -9,7 +10,6 @@ from farfield.formats.kaldi.gmm import GmmModel
 from farfield.formats.kaldi.lang import Lang
 from farfield.formats.kaldi.tree import read_tree
 from farfield.stages.supervision import posteriors_of
-from support.search import arcs_of
 
 
 def pronunciations_in(path):

@@ -2,6 +2,7 @@ import pytest
 from support.runs import plan_of
 
 from farfield.errors import FarfieldError, InputError
+from farfield.formats.atomic import write_json
 from farfield.workflow.choice import EngineChoice
 from farfield.workflow.workdir import FORMAT, locked, read_stamp, write_stamp
 
@@ -30,8 +31,20 @@ def test_the_users_own_folders_are_never_taken_over(tiny_corpus, tmp_path):
     (tmp_path / "data/train").mkdir(parents=True)
     with pytest.raises(InputError, match="would replace its data"):
         plan_of(tiny_corpus, tmp_path)
-    with pytest.raises(InputError, match="never written to"):
-        plan_of(tiny_corpus, tiny_corpus)
+    for inside in (tiny_corpus, tiny_corpus / "train", tiny_corpus / "work/baseline"):
+        with pytest.raises(InputError, match="never written to"):
+            plan_of(tiny_corpus, inside)
+    write_stamp(tmp_path, {})
+    with pytest.raises(InputError, match="would replace this folder"):
+        plan_of(tmp_path / "data", tmp_path)
+
+
+def test_the_table_is_made_again_when_another_system_has_finished(tiny_corpus, tmp_path):
+    before = plan_of(tiny_corpus, tmp_path, "ch1.mfcc.mono", record=True).goals[0]
+    other = plan_of(tiny_corpus, tmp_path, "ch1.mfcc.tri").goals[0].inputs["systems"][0]
+    write_json(tmp_path / other.output / "job.json", {"identity": other.identity})
+    after = plan_of(tiny_corpus, tmp_path, "ch1.mfcc.mono").goals[0]
+    assert after.identity != before.identity and after.settings["stale"] == []
 
 
 def test_the_choice_of_engines(monkeypatch):

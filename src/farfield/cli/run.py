@@ -10,7 +10,7 @@ from farfield.errors import InputError, suggestion
 from farfield.recipe.catalogue import STAGES
 from farfield.workflow.choice import ENGINES
 from farfield.workflow.launch import launch
-from farfield.workflow.request import Plan, Request, make_plan, save_plan
+from farfield.workflow.request import Plan, Request, make_plan, outdated, save_plan
 from farfield.workflow.workdir import PRIVATE, locked, read_stamp
 
 
@@ -41,6 +41,13 @@ def _introduce(plan: Plan) -> None:
         )
 
 
+def _for_snakemake(plan: Plan, workdir: Path, args: argparse.Namespace) -> list[str]:
+    for stage in set(args.rerun) - {job.stage for job in plan.jobs}:
+        raise InputError(f"--rerun: these targets do not have the stage '{stage}'")
+    forced = [*args.rerun, *(job.output for job in outdated(plan, workdir))]
+    return [*args.passed_on, *(["--forcerun", *forced] if forced else [])]
+
+
 def _summarise(results: Path, seconds: float) -> None:
     for name in ("notes.txt", "wer.txt"):
         if (results / name).exists() and (text := (results / name).read_text(encoding="utf-8").rstrip()):
@@ -65,15 +72,15 @@ def run(args: argparse.Namespace) -> int:
     workdir = args.workdir or Path("work", Path(args.recipe).stem)
     request = Request(args.recipe, workdir, args.targets, args.corpus, args.size, args.engine, args.set)
     recipe = request.load()
-    extra = [*args.passed_on, *(["--forcerun", *args.rerun] if args.rerun else [])]
     if args.dry_run or {"-n", "--dry-run", "--dryrun"} & set(args.passed_on):
         _introduce(plan := make_plan(request, recipe, record=False))
-        _dry_run(plan, workdir, args.cores, extra)
+        _dry_run(plan, workdir, args.cores, _for_snakemake(plan, workdir, args))
         return 0
     read_stamp(workdir)
     with locked(workdir) as lock:
         _introduce(plan := make_plan(request, recipe))
         save_plan(plan, workdir / PRIVATE / "plan.json")
+        extra = _for_snakemake(plan, workdir, args)
         launch(workdir, Path(PRIVATE, "plan.json"), args.cores, extra, lock, verbose=bool(args.passed_on))
     if plan.goals[0].stage == "results" and (workdir / "results/wer.csv").exists():
         _summarise(workdir / "results", time.monotonic() - started)

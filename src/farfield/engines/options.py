@@ -35,6 +35,23 @@ class Extraction(Settings):
             raise ValueError("cepstra cannot exceed mel_bins")
         return self
 
+    @property
+    def dim(self) -> int:
+        return self.cepstra if self.kind in ("mfcc", "plp") else self.mel_bins
+
+    def fault_at(self, rate: int) -> str | None:
+        """Why these features cannot be had at this sample rate, if they cannot."""
+        (low, high), (length, shift) = self.band(rate), self.frame_samples(rate)
+        if not low < high <= rate / 2:
+            return f"the band from {low:g} to {high:g} Hz does not fit"
+        if length < 2 or shift < 1:
+            return "a frame or its shift has too few samples"
+        ratio, step = ((700 + high) / (700 + low)) ** (1 / (self.mel_bins + 1)), rate / (1 << (length - 1).bit_length())
+        edges = [(700 + low) * ratio**number - 700 for number in range(self.mel_bins + 2)]
+        if any((left // step + 1) * step >= right for left, right in zip(edges, edges[2:], strict=False)):
+            return f"one of {self.mel_bins} mel filters would be empty. Lower mel_bins"
+        return None
+
     def frame_samples(self, rate: int) -> tuple[int, int]:
         """The length and the shift of a frame."""
         return int(rate * 0.001 * self.frame_length + 1e-6), int(rate * 0.001 * self.frame_shift + 1e-6)

@@ -77,7 +77,7 @@ class TransformFacet(Protocol):
 
 
 class AdaptationFacet(Protocol):
-    """Gaussian posteriors come from `aligner` where it is given: a model with the same Gaussians, for unadapted speech."""
+    """Gaussian posteriors come from `aligner` if it is given: the same Gaussians, for unadapted speech."""
 
     def train_basis(
         self, model: GmmModel, features: Features, posteriors: Posteriors, aligner: GmmModel | None, out: Path
@@ -121,7 +121,7 @@ class DiscriminativeFacet(Protocol):
         """One step of `features.fmpe` along the sum of the direct and the indirect derivative."""
 
     def follow(self, model: GmmModel, before: GmmStats, after: GmmStats) -> GmmModel:
-        """Change the Gaussians as their ML estimates have changed: the response that the indirect derivative assumes."""
+        """Change the Gaussians as their ML estimates have changed: as the indirect derivative assumes."""
 
 
 class GraphFacet(Protocol):

@@ -29,7 +29,9 @@ def _inherit(models: Tree, name: str, path: tuple[str, ...] = ()) -> Tree:
         return own
     other = str(own.pop("like"))
     if other not in models:
-        raise ValueError(f"models.{name}.like: unknown model '{other}'. {suggestion(other, models)}")
+        raise ValueError(
+            f"models.{name}.like: '{other}' is not spelled out under `models`. {suggestion(other, models)}"
+        )
     if other in path:
         raise ValueError(f"models.{name}.like: the models form a cycle")
     return merge(_inherit(models, other, (*path, name)), own)
@@ -38,6 +40,9 @@ def _inherit(models: Tree, name: str, path: tuple[str, ...] = ()) -> Tree:
 def expand_models(tree: Tree) -> Tree:
     """Give every model its `_bmmi`, `_fbmmi` and `_c` forms."""
     shared = _section(tree, "discriminative")
+    for kind in shared:
+        if {"start", "kind"} & _section(shared, kind, "discriminative.").keys():
+            raise ValueError(f"discriminative.{kind}: `start` and `kind` follow from each model's name")
     given = {name: _inherit(tree["models"], name) for name in _section(tree, "models")}
     models = dict(given)
     for name, model in given.items():

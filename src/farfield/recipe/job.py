@@ -11,6 +11,9 @@ from pydantic import BaseModel
 
 from farfield.recipe.catalogue import STAGES
 
+RECORD = "job.json"
+"""In each job's output: its description, its cost and its notes."""
+
 
 def canonical(value: Any) -> str:
     """JSON in which a group of settings shows only what differs from its defaults."""

@@ -1,6 +1,7 @@
 """One set of the corpus, as the later stages read it."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 from farfield.formats.datadir import Utterance, load_utterances, read_data_dir, save_utterances
@@ -8,6 +9,7 @@ from farfield.formats.text import write_table
 from farfield.stages.task import Task
 
 UTTERANCES = "utterances.json"
+SENTENCE_MARKS = ("<s>", "</s>")
 
 
 def corpus_folder(task: Task) -> Path:
@@ -15,7 +17,10 @@ def corpus_folder(task: Task) -> Path:
 
 
 def run(task: Task) -> None:
-    utterances = read_data_dir(corpus_folder(task) / task.name)
+    utterances = [
+        replace(own, words=tuple(word for word in own.words if word not in SENTENCE_MARKS))
+        for own in read_data_dir(corpus_folder(task) / task.name)
+    ]
     save_utterances(task.out / UTTERANCES, utterances)
     write_table(task.out / "text", {own.id: " ".join(own.words) for own in utterances})
     write_table(task.out / "utt2spk", {own.id: own.speaker for own in utterances})

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from farfield.engines.options import Extraction
-from farfield.errors import InputError
 from farfield.formats.audio import Audio, read_audio, resample
 from farfield.formats.datadir import Utterance
 from farfield.formats.text import read_table
@@ -28,9 +27,7 @@ def dithered(samples: np.ndarray, key: str, deviation: float) -> np.ndarray:
 def run(task: Task) -> None:
     options, rate, utterances = task.typed("extraction", Extraction), task.settings["rate"], shard_of(task)
     enhanced = read_table(task.input("audio", "wav.scp")) if task.has("audio") else None
-    length, shift = options.frame_samples(rate)
-    if length < 2 or shift < 1:
-        raise InputError(f"at {rate} Hz, frames of {options.frame_length} ms every {options.frame_shift} ms are empty")
+    length, _ = options.frame_samples(rate)
     short: list[str] = []
     silent: list[str] = []
 

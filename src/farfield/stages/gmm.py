@@ -7,7 +7,6 @@ import numpy as np
 
 from farfield.engines.inputs import Features, TrainingGraphs
 from farfield.engines.protocol import Posteriors
-from farfield.errors import InputError
 from farfield.formats.kaldi.archive import Alignments, read_integer_vectors, write_integer_vectors
 from farfield.formats.kaldi.gmm import GmmModel
 from farfield.formats.kaldi.stream import read_matrix, write_matrix
@@ -77,9 +76,6 @@ class Training:
         self.data.require(alignments, settings.alignment.max_lost)
         state = State(self.start.tree, self.start.gmm(), alignments, self.input())
         if isinstance(settings, Lda):
-            available = self.data.dim * (1 + sum(settings.splice))
-            if settings.dim > available:
-                raise InputError(f"LDA cannot make {settings.dim} dimensions from {available}. Lower its `dim`.")
             projection = self.engine.transforms.lda(
                 old, state.features, self.speech_only(alignments, old), settings.dim
             )

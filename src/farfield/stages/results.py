@@ -8,10 +8,11 @@ from farfield import __version__
 from farfield.errors import some
 from farfield.formats.atomic import read_json, write_text
 from farfield.recipe.catalogue import STAGES
+from farfield.recipe.job import RECORD
 from farfield.scoring.results import write_results
 from farfield.scoring.scored import Note
 from farfield.stages.outcome import RESULT, read_result
-from farfield.stages.task import RECORD, Task
+from farfield.stages.task import Task
 
 
 def _notes_behind(folders: Iterable[Path]) -> list[Note]:

@@ -30,9 +30,9 @@ class TrainingSet:
         ids, unknown = self.lang.word_ids, self.lang.unknown_word
         ids = {word: number for word, number in ids.items() if number and number in self.lang.pronunciations}
         self.transcripts = {
-            own.id: np.array([ids.get(word, unknown) for word in own.words if word not in ("<s>", "</s>")], np.int32)
+            own.id: np.array([ids.get(word, unknown) for word in own.words], np.int32)
             for own in self.utterances
-            if own.id in shapes and set(own.words) - {"<s>", "</s>"}
+            if own.id in shapes and own.words
         }
 
     def fitting(self, alignments: Alignments) -> Alignments:
@@ -49,7 +49,7 @@ class TrainingSet:
         if not kept or len(lost) > max_lost * len(self.utterances):
             raise InputError(
                 f"{len(lost)} of {len(self.utterances)} training utterances are empty, too short or cannot be aligned "
-                f"({some(lost)}), and the limit is {max_lost:.0%}. Check that train/text belongs to the audio, or raise "
+                f"({some(lost)}), and the limit is {max_lost:.0%}. Check that train/text fits the audio, or raise "
                 f"models.{self._task.name.rpartition('.')[2]}.alignment.max_lost."
             )
 

@@ -16,10 +16,10 @@ from farfield import __version__
 from farfield.engines.engine import Engine
 from farfield.errors import some
 from farfield.formats.atomic import read_json, write_json
+from farfield.recipe.job import RECORD
 
 Item = TypeVar("Item")
 Typed = TypeVar("Typed", bound=BaseModel)
-RECORD = "job.json"
 SECONDS_BETWEEN_REPORTS = 5.0
 
 

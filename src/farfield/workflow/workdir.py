@@ -16,6 +16,18 @@ from farfield.recipe.catalogue import STAGES
 FORMAT = 1
 STAMP = "farfield.json"
 PRIVATE = ".farfield"
+OURS = {"scratch", "logs", *(stage.folder for stage in STAGES.values())}
+
+
+def keep_apart(folder: Path, corpus: Path) -> None:
+    """A corpus may lie in the work directory, but not where a job would replace it."""
+    work, corpus = folder.resolve(), corpus.resolve()
+    if work.is_relative_to(corpus):
+        raise InputError(f"{folder} is within the corpus, which is never written to. Choose another --workdir.")
+    if any(corpus.is_relative_to(work / name) for name in OURS - {STAGES["synthesise"].folder}):
+        raise InputError(
+            f"{corpus}: a run in {folder} would replace this folder. Move it, or choose another --workdir."
+        )
 
 
 def read_stamp(folder: Path) -> dict[str, Any]:
@@ -24,8 +36,7 @@ def read_stamp(folder: Path) -> dict[str, Any]:
     if not path.exists():
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: a file cannot be the work directory")
-        ours = {"scratch", *(stage.folder for stage in STAGES.values())}
-        if taken := sorted(name for name in ours if (folder / name).exists()):
+        if taken := sorted(name for name in OURS if (folder / name).exists()):
             raise InputError(
                 f"{folder} is no farfield work directory, and a run would replace its {some(taken)}. "
                 "Choose another --workdir."

@@ -48,16 +48,19 @@ class Facet:
                     batch, frames = [], 0
 
         def one(batch: list[str]) -> Result:
-            frames, rows = speech.gather([key for group in batch for key in members[group]])
-            occupation = Occupation(model.transitions, posteriors, rows)
-            expected = expected_rows((aligner or model).mixtures, frames, occupation, table)
-            counts, sums = [], []
-            for keys in (members[group] for group in batch):
-                own = np.arange(rows[keys[0]].start, rows[keys[-1]].stop)
-                own = own[expected[own, -1] != 0]
-                counts.append(sum(posteriors[key].weights.sum(dtype=np.float64) for key in keys))
-                sums.append(fmllr.speaker_sums(frames[own], *np.split(expected[own], 2, axis=1)))
-            return use(batch, fmllr.FmllrStats(np.array(counts), *map(np.array, zip(*sums, strict=True))))
+            place, shape = {group: index for index, group in enumerate(batch)}, (mixtures.dim, mixtures.dim + 1)
+            stats = fmllr.FmllrStats(*(np.zeros((len(batch), *own)) for own in ((), shape, (*shape, shape[1]))))
+            for keys in speech.batches((key for group in batch for key in members[group]), BATCH_FRAMES):
+                frames, rows = speech.gather(keys)
+                occupation = Occupation(model.transitions, posteriors, rows)
+                expected = expected_rows((aligner or model).mixtures, frames, occupation, table)
+                for key in keys:
+                    own, index = rows[key].start + np.flatnonzero(expected[rows[key], -1]), place[groups[key]]
+                    linear, quadratic = fmllr.speaker_sums(frames[own], *np.split(expected[own], 2, axis=1))
+                    stats.count[index] += posteriors[key].weights.sum(dtype=np.float64)
+                    stats.linear[index] += linear
+                    stats.quadratic[index] += quadratic
+            return use(batch, stats)
 
         return self.workspace.each(one, batches())
 

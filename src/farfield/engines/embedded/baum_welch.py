@@ -58,7 +58,7 @@ def follow(mixtures: Mixtures, before: GmmStats, after: GmmStats) -> Mixtures:
 
 
 def indirect_terms(mixtures: Mixtures, positive: GmmStats, negative: GmmStats, aligned: GmmStats) -> np.ndarray:
-    """(G, 2 D): a frame x in a Gaussian's ML statistics changes the objective at the rate a - b x, if `follow` is run."""
+    """(G, 2 D): through `follow`, a frame x in a Gaussian's ML statistics changes the objective at the rate a - b x."""
     (count, first, second), variances = _centred(mixtures, positive, negative), mixtures.variances
     ml_means, ml_variances = _moments(aligned)
     by_mean = first / variances

@@ -68,7 +68,7 @@ class Facet:
         return total
 
     def step_projection(self, model: GmmModel, features: Features, evidence: Evidence, learning_rate: float) -> Fmpe:
-        """Each element moves by the rate times the balance of its terms, and is drawn towards zero where they are few."""
+        """Each element moves by the rate times the balance of its terms, and towards zero where they are few."""
         assert features.fmpe
         gradient, size = self.projection_gradient(model, features, evidence)
         stiffness = size / learning_rate

@@ -80,7 +80,7 @@ class Offsets:
         return by_context.reshape(len(white), -1)
 
     def gradient(self, frames: np.ndarray, derivatives: np.ndarray) -> np.ndarray:
-        """The gradient by the projection, stacked on the sum of the sizes of its terms. `derivatives` are from `back`."""
+        """The gradient by the projection, stacked on the summed sizes of its terms. `derivatives` are from `back`."""
         inputs, gaussians = self.inputs(frames)
         inputs, order = inputs.reshape(gaussians.size, -1), np.argsort(gaussians.ravel(), kind="stable")
         sums = np.zeros((2, *self._blocks.shape), np.float32)

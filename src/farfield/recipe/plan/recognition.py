@@ -37,11 +37,19 @@ def _adapter(plan: Planner, system: System) -> str:
     return first.start
 
 
-@once
 def selection(plan: Planner, system: System) -> Job | None:
-    """Which iteration of sequence training does best on dev, on the lattices of the model that it started from."""
+    """Which iteration of sequence training does best on dev, on the lattices of the model that it started from.
+
+    All passes share one choice, except that a model built on `sat` is judged behind the system's own adaptation.
+    """
     if not isinstance(plan.recipe.models[system.model], SequenceTraining):
         return None
+    special = system.adaptation not in (None, plan.recipe.adaptation) and training.trained_adapted(plan, system.model)
+    return _selection(plan, system._replace(passes=system.passes[:1] if special else ()))
+
+
+@once
+def _selection(plan: Planner, system: System) -> Job:
     return plan.job(
         "select",
         str(system),
@@ -63,7 +71,7 @@ def _decoded(plan: Planner, system: System, subset: str) -> list[Job]:
     inputs = {
         "model": training.model(plan, own),
         "graph": training.graph(plan, own, "main"),
-        "selection": selection(plan, system._replace(passes=())),
+        "selection": selection(plan, system),
         "data": speech.data(plan, subset),
         "lang": speech.lang(plan),
     }
@@ -141,7 +149,7 @@ def score(plan: Planner, system: System) -> Job:
         before=score(plan, system.before(last)) if last in ("dlm", "mbr") else None,
         reranker=reranker(plan, system.before(last)) if last == "dlm" else None,
         model=training.model(plan, _trained(plan, system)),
-        selection=selection(plan, system._replace(passes=())),
+        selection=selection(plan, system),
         **{f"{subset}_lattices": lattices(plan, system, subset) for subset in TEST_SETS},
         **_references(plan),
     )

@@ -83,9 +83,8 @@ def features(plan: Planner, frontend: str, kind: str, subset: str, speed: float 
     """One job for each shard, of speech played at `speed`. A front end that only picks a channel stores no audio."""
     _check_audio(plan, frontend, subset)
     settings, extraction = plan.recipe.frontends[frontend], plan.recipe.features[kind]
-    low, high = extraction.band(plan.rate)
-    if not low < high <= plan.rate / 2:
-        raise InputError(f"features.{kind}: the band from {low:g} to {high:g} Hz does not fit audio at {plan.rate} Hz")
+    if fault := extraction.fault_at(plan.rate):
+        raise InputError(f"features.{kind}: at {plan.rate} Hz, {fault}.")
     own = {"extraction": extraction, "rate": plan.rate, "source": settings.source, "speed": speed}
     return [
         plan.job(

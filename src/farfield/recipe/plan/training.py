@@ -5,7 +5,7 @@ from typing import NamedTuple
 from farfield.errors import InputError
 from farfield.recipe.job import Job
 from farfield.recipe.kinds import Model
-from farfield.recipe.models import Gmm, Hybrid, Sat, SequenceTraining, Tied
+from farfield.recipe.models import Gmm, Hybrid, Lda, Sat, SequenceTraining, Tied
 from farfield.recipe.networks import Neural, speed_role
 from farfield.recipe.plan import speech
 from farfield.recipe.plan.planner import Planner, once
@@ -61,6 +61,12 @@ def _start_of(plan: Planner, own: Trained, settings: Tied) -> tuple[Trained, str
 def _gmm(plan: Planner, own: Trained, settings: Model, shared: dict[str, Job | list[Job]]) -> Job:
     if not isinstance(settings, Tied):
         return plan.job("gmm", str(own), {"kind": settings.kind, "model": settings}, **shared)
+    if isinstance(settings, Lda):
+        spliced = plan.recipe.features[own.features].dim * (1 + sum(settings.splice))
+        if settings.dim > spliced:
+            raise InputError(
+                f"{own}: LDA cannot make {settings.dim} dimensions from {spliced}. Lower models.{own.model}.dim."
+            )
     start, lacking = _start_of(plan, own, settings)
     tree_features = (
         training_features(plan, start) if start.frontend != own.frontend and settings.tree_from_start else None
@@ -76,7 +82,7 @@ def _hybrid(plan: Planner, own: Trained, settings: Hybrid, shared: dict[str, Job
     )
     if start.features != own.features and settings.input in ("adapted", "lda"):
         raise InputError(
-            f"{own}: the transforms of {start} do not fit other features. Set models.{own.model}.input=deltas or static."
+            f"{own}: the transforms of {start} do not fit other features. Set models.{own.model}.input=deltas."
         )
     stage, described = "sgmm" if kind == "sgmm" else "dnn", {"kind": kind, "model": settings}
     speeds = [speed for speed in settings.speeds if speed != 1] if isinstance(settings, Neural) else []
