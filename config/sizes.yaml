@@ -12,3 +12,6 @@ small: # for about an hour of speech or less
        speeds: [0.9, 1.0, 1.1], weaken_adaptation: 1.0, dropout: 0.1, input_noise: 0.4}
     tdnn: {epochs: 15, iterations: 15, width: 256, minibatch: 16, input_noise: 0.3}
     sgmm: {gaussians: 100, leaves: 800, substates: 2000}
+  discriminative:
+    dnn_bmmi: {iterations: 2}
+    tdnn_bmmi: {iterations: 2}
