@@ -20,6 +20,8 @@ from farfield.formats.kaldi.tree import Tree
 
 PROGRAM_FOR = {"align": "sgmm2-align-compiled", "decode": "sgmm2-latgen-faster", "rescore": "sgmm2-rescore-lattice"}
 UBM_SELECTED = 25
+RANDOM_PRUNING = 0.1  # as in Kaldi's own scripts: smaller posteriors are rounded at random, to 0 or to this
+FRAMES_PER_JOB, MAX_JOBS = 60_000, 32
 LIKELIHOOD = re.compile(r"Overall like per frame \(Gaussian only\) = (\S+) over (\S+) frames")
 
 
@@ -97,7 +99,8 @@ class Facet:
     ) -> tuple[SgmmModel, float]:
         space, out = self.workspace, self.workspace.name("mdl")
         which = flags(update_flags="vwcSt" + "M" * step.mean_projections + "N" * step.speaker_projections)
-        (stats,), messages = self._accumulate(["sgmm2-acc-stats", *which], 1, model, features, posteriors)
+        command = ["sgmm2-acc-stats", *which, *flags(rand_prune=RANDOM_PRUNING)]
+        (stats,), messages = self._accumulate(command, 1, model, features, posteriors)
         averages, frames = np.array(LIKELIHOOD.findall(messages), float).T
         log_likelihood = float(averages @ frames / frames.sum())
         if not np.isfinite(log_likelihood):
@@ -118,10 +121,8 @@ class Facet:
     ) -> dict[str, np.ndarray]:
         space, name = self.workspace, self.workspace.model(model)
         members = members_of({key: group for key, group in groups.items() if key in posteriors})
-        parts = space.parts_with(features, posteriors)
-        # A speaker's utterances may lie in several parts, so every program can reach them all.
-        frames = self._joined([part.index for part in parts])
-        selection = self._joined(space.each(lambda part: _selection(space, model, features, part), parts))
+        lines, selection = self._indexes(model, features, posteriors)
+        frames = f"scp:{space.text(lines.values())}"
 
         def one(names: list[str]) -> dict[str, np.ndarray]:
             own = {key: group for group in names for key in members[group]}
@@ -154,16 +155,33 @@ class Facet:
     ) -> tuple[list[str], str]:
         """The names of the summed statistics, and all that the programs printed."""
         space, name = self.workspace, self.workspace.model(model)
+        frames, selection = self._indexes(model, features, posteriors)
+        keys = [key for key in frames if key in posteriors]
+        # Kaldi prunes posteriors at random, so the jobs must not depend on the number of threads.
+        jobs = min(MAX_JOBS, len(keys), 1 + sum(posteriors[key].length for key in keys) // FRAMES_PER_JOB)
 
-        def one(part: Part) -> tuple[list[str], str]:
-            weights, stats = space.posteriors(posteriors, part.keys), [space.name("acc") for _ in range(outputs)]
-            options = model_options(space, model, features, part)
-            messages = space.run([*command, *options, name, part.sequential, f"ark:{weights}", *stats])
-            space.remove(weights)
+        def one(job: int) -> tuple[list[str], str]:
+            own, stats = keys[job::jobs], [space.name("acc") for _ in range(outputs)]
+            weights, index = space.posteriors(posteriors, own), space.text(frames[key] for key in own)
+            options = flags(gselect=selection) + _vector_option(space, model, features, {key: key for key in own})
+            messages = space.run([*command, *options, name, f"scp:{index}", f"ark:{weights}", *stats])
+            space.remove(weights, index)
             return stats, messages
 
-        pieces, messages = zip(*space.each(one, space.parts_with(features, posteriors)), strict=True)
+        pieces, messages = zip(*space.each(one, range(jobs)), strict=True)
         return [self._sum("sgmm2-sum-accs", names) for names in zip(*pieces, strict=True)], "".join(messages)
+
+    def _indexes(self, model: SgmmModel, features: Features, wanted: Posteriors) -> tuple[dict[str, str], str]:
+        """Across the parts: each utterance's line in the features' index, and the rspecifier of the selection."""
+        space = self.workspace
+
+        def lines(indexes: Sequence[str]) -> list[str]:
+            return [line for index in indexes for line in (space.folder / index).read_text("utf-8").split("\n")[:-1]]
+
+        parts = space.parts_with(features, wanted)
+        selections = space.each(lambda part: _selection(space, model, features, part), parts)
+        frames = {line.partition(" ")[0]: line for line in lines([part.index for part in parts])}
+        return frames, f"scp:{space.text(lines(selections))}"
 
     def _sum(self, program: str, pieces: Sequence[str]) -> str:
         if len(pieces) == 1:
@@ -172,7 +190,3 @@ class Facet:
         self.workspace.run([program, total, *pieces])
         self.workspace.remove(*pieces)
         return total
-
-    def _joined(self, indexes: Sequence[str]) -> str:
-        texts = [(self.workspace.folder / index).read_bytes() for index in indexes]
-        return "scp:" + self.workspace.put("scp", lambda path: path.write_bytes(b"".join(texts)))
