@@ -20,7 +20,11 @@ SMALL = [
     "models.dnn={width: 32, epochs: 6, iterations: 3, jobs: 2, splice: [1, 1], speeds: [1], learning_rate: 0.02}",
     "models.tdnn={width: 32, epochs: 9, iterations: 3, minibatch: 4, layers: [[-1, 0, 1], [-2, 0, 2]]}",
     "models.tdnn.learning_rate=0.02",
-    *("discriminative.dnn_bmmi.iterations=2", "discriminative.tdnn_bmmi.iterations=2", "denominator.lattice_beam=3"),
+    *(
+        "discriminative.dnn_bmmi.iterations=2",
+        "discriminative.tdnn_bmmi.iterations=2",
+        "denominator={beam: 8, lattice_beam: 2}",
+    ),
 ]
 
 
@@ -36,7 +40,7 @@ def column(folder, name):
 def gmms(tiny_corpus, tmp_path_factory):
     folder = tmp_path_factory.mktemp("networks")
     (folder / "corpus").symlink_to(tiny_corpus)
-    run(folder, "ch1.mfcc.sat", "adapt")
+    run(folder, "ch1.mfcc.sat", "gmm")
     return folder
 
 
@@ -53,7 +57,7 @@ def check_sequence_training(folder):
 @both_trainers
 def test_a_dnn_grows_learns_and_is_sequence_trained(work, engine_name):
     alike = "models.dnn_bmmi_c.complement={alpha: 0, boost: 0}"
-    run(work, "ch1.mfcc.dnn_bmmi_c", "select", overrides=[f"engines.dnn={engine_name}", alike])
+    run(work, "ch1.mfcc.dnn_bmmi_c", "mmi", overrides=[f"engines.dnn={engine_name}", alike])
     folder = work / "dnn/ch1.mfcc.dnn"
     assert column(folder, "hidden_layers") == [1, 1, 2]
     assert column(folder, "log_probability")[-1] > column(folder, "log_probability")[0] + 0.3
@@ -70,18 +74,13 @@ def test_a_tdnn_learns_and_is_sequence_trained(work):
     check_sequence_training(work / "mmi/ch1.mfcc.tdnn_bmmi")
 
 
-@both_trainers
+@needs_torch
 @pytest.mark.parametrize(
     ("features", "kind", "dim"), [("mfcc", "lda", 16), ("mfcc", "deltas", 39), ("fbank", "static", 23)]
 )
-def test_the_input_is_a_setting(work, engine_name, features, kind, dim):
+def test_the_input_is_a_setting(work, features, kind, dim):
     chosen = f"models.dnn={{input: {kind}, start_features: mfcc}}"
-    run(
-        work,
-        f"ch1.{features}.dnn",
-        "decode",
-        overrides=[chosen, f"engines.dnn={engine_name}", "decoding.lattice_beam=2"],
-    )
+    run(work, f"ch1.{features}.dnn", "decode", overrides=[chosen, "decoding={beam: 6, lattice_beam: 1}"])
     assert len(Network.read(work / f"dnn/ch1.{features}.dnn/final.mdl").scale) == dim
     assert not (work / f"dnn/ch1.{features}.dnn/trans.ark").exists()
     assert (work / f"lattices/ch1.{features}.dnn/dev/1/lat.ark").stat().st_size

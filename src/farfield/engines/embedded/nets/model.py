@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -50,7 +50,7 @@ class _NormalisedRelu(torch.autograd.Function):
         return y
 
     @staticmethod
-    def backward(context: torch.autograd.function.BackwardCFunction, *gradients: torch.Tensor) -> torch.Tensor:
+    def backward(context: Any, *gradients: torch.Tensor) -> torch.Tensor:
         (gradient,), (y, factor) = gradients, context.saved_tensors
         along = (gradient * y).mean(dim=-1, keepdim=True)
         return torch.addcmul(gradient, y, along, value=-1).mul_(factor).mul_(y.sign())
