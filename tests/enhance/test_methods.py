@@ -155,6 +155,15 @@ def test_the_binary_mask_passes_the_front_and_floors_the_side():
     assert error_db(enhance(np.stack([source, -0.5 * source]), steps="bm"), 0.1 * 0.25 * source) < -80
 
 
+def test_context_lets_less_diffuse_noise_through_the_prior_mask():
+    def passed(context):
+        settings = {"steps": "pbm", "pbm": {"context": context}}
+        prior = train_prior(Frontend(**settings), [(recording(2, 4), RATE)])
+        return np.std(enhance(noisy(np.zeros((2, RATE)), 0.1), prior, **settings))
+
+    assert passed(2) < 0.95 * passed(0)
+
+
 def test_the_prior_mask_passes_the_direction_that_it_was_trained_on():
     prior = train_prior(Frontend(steps="pbm"), [(delayed(bursts(seed=seed), [0, 4]), RATE) for seed in (1, 2)])
     known, other = (delayed(bursts(), [0, delay]) for delay in (4, 0))

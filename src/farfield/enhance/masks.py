@@ -48,10 +48,16 @@ def _cells(cross: np.ndarray, cells: int) -> np.ndarray:
     return np.rint(np.angle(cross) * (cells / (2 * np.pi))).astype(np.intp) % cells
 
 
+def _cross_spectra(left: np.ndarray, right: np.ndarray, context: int) -> np.ndarray:
+    """Summed over `context` frames on each side, so that noise seldom has the talker's phase by chance."""
+    padded = np.pad(left * right.conj(), ((context, context), (0, 0)))
+    return sum((padded[first : first + len(left)] for first in range(1, 2 * context + 1)), padded[: len(left)])
+
+
 def count_phases(samples: np.ndarray, rate: int, settings: PriorMask) -> np.ndarray:
     """The histogram (bins, cells) of the phase differences between the first two channels of `samples`."""
     left, right = Stft.at(rate, settings.frame, settings.shift).analyse(samples[:2])
-    cross, bins = left * right.conj(), left.shape[1]
+    cross, bins = _cross_spectra(left, right, settings.context), left.shape[1]
     index = _cells(cross, settings.cells) + settings.cells * np.arange(bins)
     return np.bincount(index[cross != 0], minlength=bins * settings.cells).reshape(bins, settings.cells)
 
@@ -74,6 +80,6 @@ def prior_mask(samples: np.ndarray, rate: int, settings: PriorMask, prior: Phase
     height = (prior.counts + 1) / (prior.counts.max(axis=1, keepdims=True) + 1)  # + 1: an unseen bin passes
     gains = np.where(height < settings.threshold, settings.floor, height**settings.warping).astype(np.float32)
     left, right = stft.analyse(samples[:2])
-    cross = left * right.conj()
+    cross = _cross_spectra(left, right, settings.context)
     mask = np.where(cross != 0, gains[np.arange(len(gains)), _cells(cross, settings.cells)], 1)
     return stft.synthesise(mask * (left + right) / 2, samples.shape[1])

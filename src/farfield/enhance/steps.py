@@ -161,14 +161,14 @@ class PriorMask(PhaseMask):
 
     kind: Literal["pbm"] = "pbm"
 
-    frame: float = Field(0.064, ge=0.002, le=1)
-    """Length of a frame, in seconds."""
-    shift: float = Field(0.016, ge=0.001)
-    """Seconds between frames; at most half a frame."""
-    threshold: float = Field(0.1, ge=0, le=1)
+    floor: float = Field(0.05, ge=0, le=1)
+    """Gain of a rejected bin (epsilon)."""
+    threshold: float = Field(0.05, ge=0, le=1)
     """Smallest height of the histogram that passes, relative to its peak (q_c)."""
     warping: float = Field(0.5, ge=0)
     """Exponent of the relative height; 0 makes the mask binary (alpha)."""
+    context: int = Field(1, ge=0, le=100)
+    """Frames on each side over which the cross spectrum is summed before its phase is taken; the paper has none."""
     cells: int = Field(72, ge=4, le=3600)
     """Cells of each frequency's histogram."""
 
