@@ -96,12 +96,12 @@ def test_the_engines_take_like_baum_welch_steps(model, features, best, reference
         assert np.linalg.norm(steps[0]) == pytest.approx(np.linalg.norm(steps[1]), rel=0.3), name
 
 
-def train(engine, reference, features, refine=True):
+def train(engine, reference, features):
     """A few iterations on the GMM's tree and alignments. Returns the model, and the likelihood before each."""
     gmm, alignments = GmmModel.read(reference / "lda/final.mdl"), read_integer_vectors(reference / "lda/ali.txt")
     pdfs = gmm.transitions.pdf[np.concatenate([*alignments.values()])]
     ubm = cluster_gaussians(gmm, np.bincount(pdfs, minlength=gmm.transitions.num_pdfs), 4)  # Kaldi's takes too long
-    ubm = engine.subspace.refine(ubm, features) if refine else ubm
+    ubm = engine.subspace.refine(ubm, features)
     groups = np.arange(gmm.transitions.num_pdfs) // 2
     model = engine.subspace.initial_model(
         Lang(reference / "lang"), read_tree(reference / "lda/tree"), groups, ubm, 10, 0
@@ -122,9 +122,7 @@ def test_the_likelihood_rises_and_the_subspaces_grow(engine_name, features, refe
 
 @both_engines("subspace")
 def test_threads_change_nothing(engine_name, features, reference, tmp_path):
-    one, three = (
-        train(make_engine(engine_name, tmp_path, threads), reference, features, False)[0] for threads in (1, 3)
-    )
+    one, three = (train(make_engine(engine_name, tmp_path, threads), reference, features)[0] for threads in (1, 3))
     np.testing.assert_array_equal(one.normalisers, three.normalisers)
 
 

@@ -82,6 +82,12 @@ def test_vectors_belong_to_utterances_unless_the_system_may_know_the_speakers(wo
     assert distinct("lattices/ch1.mfcc.sgmm.fmllr/dev/1") == 2
 
 
+def test_the_first_pass_has_a_model_of_its_own_that_fits_the_same_graph(trained):
+    final, first = (SgmmModel.read(trained / f"sgmm/ch1.mfcc.sgmm/final.{kind}") for kind in ("mdl", "alimdl"))
+    np.testing.assert_array_equal(first.transitions.log_probs, final.transitions.log_probs)
+    assert np.linalg.slogdet(first.precisions)[1].sum() < np.linalg.slogdet(final.precisions)[1].sum()
+
+
 def test_a_twin_without_alpha_equals_its_base(work):
     run(work, "ch1.mfcc.sgmm_bmmi_c", "mmi", overrides=["discriminative.complement={alpha: 0, boost: 0}"])
     base, twin = (work / f"mmi/ch1.mfcc.{name}/final.mdl" for name in ("sgmm_bmmi", "sgmm_bmmi_c"))

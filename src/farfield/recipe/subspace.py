@@ -39,6 +39,8 @@ class Sgmm(Hybrid):
     """The iterations that estimate the training speakers' vectors."""
     widen: tuple[int, ...] = (6, 10, 14)
     """The iterations after which a subspace that is larger than its default grows, by the features' size at most."""
+    first_pass_iterations: int = Field(3, ge=1)
+    """Further rounds without speaker vectors, which give the model that searches before any are known."""
     power: float = Field(0.25, ge=0)
     """Substates are shared out by occupancy to this power."""
     alignment: Aligning = Field(default_factory=Aligning)
@@ -55,8 +57,8 @@ class SpeakerVectors(Settings):
     """How decoding with a subspace GMM estimates speaker vectors from its lattices."""
 
     iterations: int = Field(2, ge=0)
-    """Rounds of estimating and rescoring. With 0 the vectors stay zero."""
-    min_frames: float = Field(100.0, ge=1)
+    """Rounds of estimating and rescoring. With 0 the lattices are those of the first pass."""
+    min_frames: float = Field(30.0, ge=1)
     """With less weight than this, a vector stays zero."""
     silence_weight: float = Field(0.0, ge=0)
     """The weight of silence frames in the statistics."""

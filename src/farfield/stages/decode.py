@@ -7,7 +7,7 @@ from farfield.formats.kaldi.lattice_io import index_lattices
 from farfield.stages.features import FEATURES
 from farfield.stages.graph import GRAPH
 from farfield.stages.model_folder import ModelFolder, with_vectors_of
-from farfield.stages.speaker_vectors import adapt_lattices
+from farfield.stages.speaker_vectors import adapt_lattices, search_model
 from farfield.stages.task import Task
 from farfield.stages.transforms import Transforms
 
@@ -32,7 +32,7 @@ def run(task: Task) -> None:
     features = with_vectors_of(task.inputs("speaker_vectors"), features)
     graph, options = task.input("graph", GRAPH), task.typed("decoding", Decoding)
     task.say("decoding")
-    task.engine.decoding.decode(model, graph, features, options, task.out / LATTICES)
+    task.engine.decoding.decode(search_model(task, model), graph, features, options, task.out / LATTICES)
     if "speaker_vectors" in task.settings:
         adapt_lattices(task, model, features, task.out / LATTICES)
     if transforms:

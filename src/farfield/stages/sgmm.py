@@ -18,7 +18,7 @@ from farfield.recipe.subspace import Sgmm
 from farfield.stages import transforms
 from farfield.stages.checkpoint import Checkpoint, by_method
 from farfield.stages.model_folder import SPEAKER_VECTORS, ModelFolder, describe_model
-from farfield.stages.speaker_vectors import with_new_vectors
+from farfield.stages.speaker_vectors import FIRST_PASS_MODEL, with_new_vectors
 from farfield.stages.supervision import TrainingSet, posteriors_of, weigh_silence
 from farfield.stages.task import Task
 
@@ -157,6 +157,13 @@ class Training:
             self.task.progress(f"iteration {iteration} of {settings.iterations}, {log_likelihood:.3f} per frame")
         self.realign(state, graphs)
 
+    def alignment_model(self, state: State) -> SgmmModel:
+        """The model retrained without speaker vectors, for the search that comes before any are known."""
+        model, posteriors = state.model, posteriors_of(state.alignments)
+        for _ in range(self.settings.first_pass_iterations):
+            model, _ = self.engine.subspace.update(model, self.input, posteriors, Step(mean_projections=True))
+        return replace(model, transitions=state.model.transitions)
+
 
 def diverged(task: Task, iteration: int, last_good: str, remedy: str) -> FarfieldError:
     """`last_good` is the name of a file among those that the job keeps."""
@@ -180,5 +187,6 @@ def run(task: Task) -> None:
     describe_model(task.out, "sgmm", state.features, checkpoint.curve)
     if state.features.speaker_vectors:
         write_vectors(task.out / SPEAKER_VECTORS, state.features.speaker_vectors)
+        training.alignment_model(state).write(task.out / FIRST_PASS_MODEL)
     if state.features.adaptation:
         training.start.hand_on(task.out, *transforms.FILES)

@@ -17,6 +17,14 @@ from farfield.stages.model_folder import SPEAKER_VECTORS
 from farfield.stages.supervision import weigh_silence
 from farfield.stages.task import Task
 
+FIRST_PASS_MODEL = "final.alimdl"
+
+
+def search_model(task: Task, model: AcousticModel) -> AcousticModel:
+    """A model that was trained behind speaker vectors does badly without them, so another searches for it."""
+    path = task.input("model", FIRST_PASS_MODEL)
+    return SgmmModel.read(path) if "speaker_vectors" in task.settings and path.exists() else model
+
 
 def with_new_vectors(
     engine: Engine,
@@ -34,7 +42,7 @@ def adapt_lattices(task: Task, model: AcousticModel, features: Features, lattice
     """Estimate vectors from the lattices and rescore these in place, in turns. The vectors join the job's output."""
     assert isinstance(model, SgmmModel)
     engine, settings, lang = task.engine, task.typed("speaker_vectors", SpeakerVectors), Lang(task.input("lang"))
-    if not (settings.iterations and model.speaker_dim):
+    if not (settings.iterations and task.input("model", SPEAKER_VECTORS).exists()):
         return
     present, by_speaker = matrix_shapes(features.archives), task.settings["vector_per"] == "speaker"
     groups = {own.id: own.speaker if by_speaker else own.id for own in utterances_of(task) if own.id in present}

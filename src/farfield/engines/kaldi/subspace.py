@@ -1,7 +1,7 @@
 """Subspace GMMs through the sgmm2 programs."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from farfield.engines.kaldi.workspace import Part, Workspace
 from farfield.engines.options import SubspaceBaumWelch
 from farfield.engines.protocol import Posteriors
 from farfield.engines.subspace_protocol import OWN_WEIGHT, PRESELECTED, SELECTED, Step, speaker_vector
+from farfield.formats.kaldi.archive import matrix_shapes
 from farfield.formats.kaldi.full_gmm import FullGmm
 from farfield.formats.kaldi.gmm import GmmModel
 from farfield.formats.kaldi.lang import Lang
@@ -52,6 +53,18 @@ def model_options(space: Workspace, model: SgmmModel, features: Features, part: 
     return selection + _vector_option(space, model, features, {key: key for key in part.keys})
 
 
+def _jobs(names: list[str], frames: int) -> list[list[str]]:
+    """Kaldi prunes posteriors at random, which magnifies any rounding. So the jobs do not depend on the threads."""
+    count = min(MAX_JOBS, len(names), 1 + frames // FRAMES_PER_JOB)
+    return [names[job::count] for job in range(count)]
+
+
+def _lines(space: Workspace, indexes: Iterable[str]) -> dict[str, str]:
+    """Each utterance's line in these index files."""
+    lines = (line for index in indexes for line in (space.folder / index).read_text("utf-8").split("\n")[:-1])
+    return {line.partition(" ")[0]: line for line in lines}
+
+
 class Facet:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
@@ -66,20 +79,19 @@ class Facet:
 
     def refine(self, ubm: FullGmm, features: Features) -> FullGmm:
         space, out = self.workspace, self.workspace.name("ubm")
-        full, diagonal = (
-            space.put("ubm", ubm.write),
-            space.put("dubm", lambda to: write_object(to, ubm.diagonal().emit)),
-        )
+        full, lines = space.put("ubm", ubm.write), _lines(space, (part.index for part in space.parts(features)))
+        diagonal = space.put("dubm", lambda path: write_object(path, ubm.diagonal().emit))
 
-        def one(part: Part) -> str:
-            stats = space.name("acc")
+        def one(keys: list[str]) -> str:
+            frames, stats = f"scp:{space.text(lines[key] for key in keys)}", space.name("acc")
             space.run(
-                ["gmm-gselect", *flags(n=min(UBM_SELECTED, len(ubm.weights))), diagonal, part.sequential, "ark:-"],
-                ["fgmm-global-acc-stats", *flags(gselect="ark,o:-"), full, part.sequential, stats],
+                ["gmm-gselect", *flags(n=min(UBM_SELECTED, len(ubm.weights))), diagonal, frames, "ark:-"],
+                ["fgmm-global-acc-stats", *flags(gselect="ark,o:-"), full, frames, stats],
             )
             return stats
 
-        total = self._sum("fgmm-global-sum-accs", space.each(one, space.parts(features)))
+        jobs = _jobs(list(lines), sum(rows for rows, _ in matrix_shapes(features.archives).values()))
+        total = self._sum("fgmm-global-sum-accs", space.each(one, jobs))
         space.run(["fgmm-global-est", full, total, out])
         space.remove(full, diagonal, total)
         return space.take(out, FullGmm.read)
@@ -133,7 +145,7 @@ class Facet:
             space.remove(weights)
             return space.take(out, read_vectors)
 
-        pieces = space.each(one, filter(None, (list(members)[i :: space.threads] for i in range(space.threads))))
+        pieces = space.each(one, _jobs(list(members), sum(own.length for own in posteriors.values())))
         found = {group: vector for piece in pieces for group, vector in piece.items()}
         return {group: found[group] for group in members if group in found and found[group].any()}
 
@@ -156,32 +168,24 @@ class Facet:
         """The names of the summed statistics, and all that the programs printed."""
         space, name = self.workspace, self.workspace.model(model)
         frames, selection = self._indexes(model, features, posteriors)
-        keys = [key for key in frames if key in posteriors]
-        # Kaldi prunes posteriors at random, so the jobs must not depend on the number of threads.
-        jobs = min(MAX_JOBS, len(keys), 1 + sum(posteriors[key].length for key in keys) // FRAMES_PER_JOB)
+        jobs = _jobs([key for key in frames if key in posteriors], sum(own.length for own in posteriors.values()))
 
-        def one(job: int) -> tuple[list[str], str]:
-            own, stats = keys[job::jobs], [space.name("acc") for _ in range(outputs)]
+        def one(own: list[str]) -> tuple[list[str], str]:
+            stats = [space.name("acc") for _ in range(outputs)]
             weights, index = space.posteriors(posteriors, own), space.text(frames[key] for key in own)
             options = flags(gselect=selection) + _vector_option(space, model, features, {key: key for key in own})
             messages = space.run([*command, *options, name, f"scp:{index}", f"ark:{weights}", *stats])
             space.remove(weights, index)
             return stats, messages
 
-        pieces, messages = zip(*space.each(one, range(jobs)), strict=True)
+        pieces, messages = zip(*space.each(one, jobs), strict=True)
         return [self._sum("sgmm2-sum-accs", names) for names in zip(*pieces, strict=True)], "".join(messages)
 
     def _indexes(self, model: SgmmModel, features: Features, wanted: Posteriors) -> tuple[dict[str, str], str]:
         """Across the parts: each utterance's line in the features' index, and the rspecifier of the selection."""
-        space = self.workspace
-
-        def lines(indexes: Sequence[str]) -> list[str]:
-            return [line for index in indexes for line in (space.folder / index).read_text("utf-8").split("\n")[:-1]]
-
-        parts = space.parts_with(features, wanted)
+        space, parts = self.workspace, self.workspace.parts_with(features, wanted)
         selections = space.each(lambda part: _selection(space, model, features, part), parts)
-        frames = {line.partition(" ")[0]: line for line in lines([part.index for part in parts])}
-        return frames, f"scp:{space.text(lines(selections))}"
+        return _lines(space, (part.index for part in parts)), f"scp:{space.text(_lines(space, selections).values())}"
 
     def _sum(self, program: str, pieces: Sequence[str]) -> str:
         if len(pieces) == 1:
