@@ -35,5 +35,8 @@ STAGES = {
     "results": Stage("results", 1, (), "the tables and the report"),
 }
 
+SCORED_STAGES = ("score", "combine")
+"""Their jobs leave a result.json, and get rows in the table."""
+
 ENGINE_CHOICES = tuple(name for name, stage in STAGES.items() if stage.facets)
 """Every job that runs an SGMM or a network follows the choice for `sgmm` or `dnn`, whatever its stage."""

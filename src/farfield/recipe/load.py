@@ -82,7 +82,7 @@ def _parse_override(text: str) -> Tree:
 def _anchor_paths(layer: Tree, folder: Path, homes: dict[str, Path]) -> None:
     """Relative paths count from the file that holds them. Those of front ends are resolved after validation."""
     rescore = layer["passes"].get("rescore") if isinstance(layer.get("passes"), dict) else None
-    for section, key in ((layer, "corpus"), (rescore, "lm")):
+    for section, key in ((layer, "corpus"), (layer, "rirs"), (rescore, "lm")):
         if isinstance(section, dict) and isinstance(section.get(key), str | int):
             section[key] = str(folder / Path(str(section[key])).expanduser())
     if isinstance(layer.get("frontends"), dict):

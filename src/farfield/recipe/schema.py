@@ -9,9 +9,12 @@ from farfield.engines.options import Decoding, Extraction
 from farfield.enhance.settings import Frontend
 from farfield.errors import suggestion
 from farfield.recipe.catalogue import ENGINE_CHOICES
+from farfield.recipe.cluster import Cluster
 from farfield.recipe.kinds import Discriminative, Model, check_models
 from farfield.recipe.passes import Passes
 from farfield.recipe.subspace import SpeakerVectors
+from farfield.recipe.tables import Table
+from farfield.recipe.wordhmm import WordHmm
 from farfield.settings import Settings
 
 Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$")]
@@ -103,6 +106,11 @@ class Recipe(Settings):
     passes: Passes = Field(default_factory=Passes)
     scoring: Scoring = Field(default_factory=Scoring)
     combinations: dict[Name, Combination] = Field(default_factory=dict)
+    tables: dict[Name, Table] = Field(default_factory=dict)
+    wordhmm: WordHmm | None = None
+    rirs: str | None = None
+    """A folder of measured room responses for the whole-word recipes. Without it, their rooms are simulated."""
+    cluster: Cluster = Field(default_factory=Cluster)
 
     @model_validator(mode="after")
     def _check_references(self) -> Self:

@@ -7,7 +7,7 @@ from pathlib import Path
 from farfield import __version__
 from farfield.errors import some
 from farfield.formats.atomic import read_json, write_text
-from farfield.recipe.catalogue import STAGES
+from farfield.recipe.catalogue import SCORED_STAGES, STAGES
 from farfield.recipe.job import RECORD
 from farfield.scoring.results import write_results
 from farfield.scoring.scored import Note
@@ -36,7 +36,7 @@ def _line(note: Note) -> str:
 
 def run(task: Task) -> None:
     asked, stale = task.inputs("systems"), task.settings["stale"]
-    found = [path.parent for stage in ("score", "combine") for path in Path(STAGES[stage].folder).glob(f"*/{RESULT}")]
+    found = [path.parent for stage in SCORED_STAGES for path in Path(STAGES[stage].folder).glob(f"*/{RESULT}")]
     folders = [*sorted(set(found) - set(asked)), *asked]
     notes = [Note(source, message) for source, messages in task.settings["notes"].items() for message in messages]
     notes += _notes_behind(folder for folder in folders if folder.name not in stale)

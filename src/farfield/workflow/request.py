@@ -5,19 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from farfield.errors import InputError
-from farfield.formats.atomic import read_json, write_json
-from farfield.recipe.catalogue import STAGES
-from farfield.recipe.job import RECORD, Job, with_ancestors
+from farfield.formats.atomic import write_json
+from farfield.recipe.job import Job, with_ancestors
 from farfield.recipe.load import load_recipe
 from farfield.recipe.plan.planner import Planner
-from farfield.recipe.plan.targets import plan_targets, scored
+from farfield.recipe.plan.targets import plan_targets
 from farfield.recipe.schema import Recipe
 from farfield.workflow.choice import EngineChoice
 from farfield.workflow.corpus import corpus_facts
-from farfield.workflow.workdir import PRIVATE, keep_apart, read_stamp, write_stamp
-
-SCORED_STAGES = ("score", "combine")
+from farfield.workflow.results import with_results
+from farfield.workflow.workdir import PRIVATE, identity_in, keep_apart, read_stamp, write_stamp
 
 
 @dataclass(frozen=True)
@@ -55,29 +52,11 @@ class Plan:
         return {"goals": [job.output for job in self.goals], "jobs": [job.describe() for job in self.jobs]}
 
 
-def _identity_in(folder: Path) -> str | None:
-    return read_json(folder / RECORD)["identity"] if (folder / RECORD).exists() else None
-
-
 def outdated(plan: Plan, workdir: Path) -> list[Job]:
     """The first jobs whose stored output has another identity. Snakemake misses them if its own records are lost."""
-    differing = [job for job in plan.jobs if _identity_in(workdir / job.output) not in (None, job.identity)]
+    differing = [job for job in plan.jobs if identity_in(workdir / job.output) not in (None, job.identity)]
     outputs = {job.output for job in differing}
     return [job for job in differing if outputs.isdisjoint(own.output for jobs in job.inputs.values() for own in jobs)]
-
-
-def _earlier_results(plan: Planner, workdir: Path, running: set[str]) -> dict[str, object]:
-    """The other systems that are finished, and those of them that today's recipe and corpus would no longer give."""
-    folders = [path.parent for stage in SCORED_STAGES for path in (workdir / STAGES[stage].folder).glob(f"*/{RECORD}")]
-    earlier = {folder.name: _identity_in(folder) for folder in sorted(folders) if folder.name not in running}
-
-    def current(name: str) -> bool:
-        try:
-            return scored(plan, name).identity == earlier[name]
-        except InputError:
-            return False
-
-    return {"earlier": earlier, "stale": [name for name in earlier if not current(name)]}
 
 
 def make_plan(request: Request, recipe: Recipe, record: bool = True) -> Plan:
@@ -87,13 +66,9 @@ def make_plan(request: Request, recipe: Recipe, record: bool = True) -> Plan:
     choice = EngineChoice(request.engine, recipe.engines, kept)
     planner = Planner(recipe, facts, choice, has_torch=importlib.util.find_spec("torch") is not None)
     goals = plan_targets(planner, request.targets)
-    engines, jobs = dict(choice.chosen), list(with_ancestors(goals))
+    engines = dict(choice.chosen)
     left_out = list(planner.notes)
-    if all(job.stage in SCORED_STAGES for job in goals):
-        earlier = _earlier_results(planner, request.workdir, {job.name for job in jobs if job.stage in SCORED_STAGES})
-        about = {"recipe": Path(request.recipe).name, "corpus": facts.folder or "synthetic speech in simulated rooms"}
-        settings = {"about": about, **earlier, "notes": {"corpus": notes, "recipe": left_out}}
-        goals = [planner.job("results", "", settings, systems=goals)]
+    goals = with_results(planner, goals, request.targets, request.workdir, Path(request.recipe).name, notes)
     if record:
         write_stamp(request.workdir, {**kept, **engines})
     return Plan(goals, engines, [*notes, *left_out])

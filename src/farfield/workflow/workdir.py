@@ -12,6 +12,7 @@ from typing import Any
 from farfield.errors import FarfieldError, InputError, some
 from farfield.formats.atomic import read_json, write_json
 from farfield.recipe.catalogue import STAGES
+from farfield.recipe.job import RECORD
 
 FORMAT = 1
 STAMP = "farfield.json"
@@ -50,6 +51,11 @@ def read_stamp(folder: Path) -> dict[str, Any]:
     if version > FORMAT:
         raise InputError(f"{folder} has format {version}, and this farfield reads up to {FORMAT}. Upgrade farfield.")
     return stamp
+
+
+def identity_in(folder: Path) -> str | None:
+    """The identity of the job whose output this is, if it is there."""
+    return read_json(folder / RECORD)["identity"] if (folder / RECORD).exists() else None
 
 
 def write_stamp(folder: Path, engines: dict[str, str]) -> None:

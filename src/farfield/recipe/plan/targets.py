@@ -6,18 +6,20 @@ from farfield.errors import InputError, some, suggestion
 from farfield.recipe.catalogue import STAGES
 from farfield.recipe.job import Job, with_ancestors
 from farfield.recipe.names import parse_system
-from farfield.recipe.plan import recognition
+from farfield.recipe.plan import recognition, wordhmm
 from farfield.recipe.plan.planner import INSTALL_TORCH, Planner
 
 
 def scored(plan: Planner, name: str) -> Job:
     """The job that gives a system or a combination its rows in the table."""
     parts, recipe = name.split("."), plan.recipe
+    if whole_word := wordhmm.scored(plan, name):
+        return whole_word
     if len(parts) > 2:
         return recognition.score(plan, parse_system(name, recipe))
     if parts[-1] not in recipe.combinations:
         combinations = [f"{parts[0]}.{own}" for own in recipe.combinations if len(parts) == 2]
-        known = [*STAGES, *recipe.targets, *combinations]
+        known = [*STAGES, *recipe.targets, *combinations, *wordhmm.system_names(recipe)]
         raise InputError(f"'{name}' is no system, combination or stage. {suggestion(name, known)}")
     return recognition.combination(plan, name)
 

@@ -1,0 +1,1 @@
+# The whole-word recogniser, REMOS and variance adaptation.
