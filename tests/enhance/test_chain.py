@@ -152,3 +152,10 @@ def test_pcm_is_exact_within_full_scale_and_scaled_beyond_it(tmp_path, bits):
     gain = write_pcm(path, 4 * levels, RATE, bits=bits)
     assert gain == pytest.approx(0.25, rel=1e-4)
     np.testing.assert_allclose(soundfile.read(path)[0], 4 * gain * levels, atol=2.0**-bits)
+
+
+@pytest.mark.parametrize(("number", "row"), [(1, 0), (3, 2), (6, 1)])
+def test_any_microphone_can_count_as_the_first(number, row):
+    frontend = Frontend(steps=["ch1"], first_channel=number)
+    np.testing.assert_array_equal(apply_frontend(frontend, HEARD, RATE), HEARD[row].astype(np.float32))
+    assert frontend.trivial == (number == 1)

@@ -8,7 +8,7 @@ from support.networks import Utterances
 
 from farfield.engines.embedded.network_scorer import NetworkScorer
 from farfield.formats.kaldi.archive import read_matrices, write_matrices
-from farfield.recipe.networks import Dnn, Tdnn
+from farfield.recipe.networks import Dnn, Tdnn, Version
 from farfield.stages.dnn import DnnSchedule
 from farfield.stages.examples import Dealer, stretched
 from farfield.stages.topologies import deepened, state_priors, width_for
@@ -48,13 +48,14 @@ def test_stretched_labels_keep_their_places():
     assert stretched(np.array([4, 7]), 4).tolist() == [4, 4, 7, 7]
 
 
+@pytest.mark.parametrize("other", [{"speeds": (1, 2)}, {"other_frontends": ("ch2",)}])
 @pytest.mark.parametrize(("iterations", "jobs"), [(4, 2), (1000, 4)])
-def test_each_utterance_is_dealt_once_at_each_speed(reference, tmp_path, iterations, jobs):
+def test_each_utterance_is_dealt_once_in_each_version(reference, tmp_path, iterations, jobs, other):
     speech = Utterances(reference)
     write_matrices(tmp_path / "fast.ark", [(key, own[::2]) for key, own in speech.frames.items()][1:])
     features = replace(speech.features, adaptation={key: 3 * np.eye(40, 41) for key in speech.frames})
-    settings = Dnn(epochs=2, iterations=iterations, speeds=(1, 2), weaken_adaptation=0.5)
-    archives = {1.0: features.archives, 2.0: [tmp_path / "fast.ark"]}
+    settings = Dnn(epochs=2, iterations=iterations, weaken_adaptation=0.5, **other)
+    archives = {Version(): features.archives, settings.versions[1]: [tmp_path / "fast.ark"]}
     dealer, seen = Dealer(features, archives, speech.pdfs, settings, jobs, tmp_path), Counter()
     for iteration in range(1, dealer.iterations + 1):
         for share in dealer.deal(iteration):
@@ -70,7 +71,7 @@ def test_each_utterance_is_dealt_once_at_each_speed(reference, tmp_path, iterati
 def test_a_large_corpus_gets_more_iterations(reference, tmp_path, monkeypatch):
     monkeypatch.setattr("farfield.stages.examples.MAX_SHARE_FRAMES", 1000)
     speech = Utterances(reference)
-    dealer = Dealer(speech.features, {1.0: speech.features.archives}, speech.pdfs, Dnn(iterations=1), 1, tmp_path)
+    dealer = Dealer(speech.features, {Version(): speech.features.archives}, speech.pdfs, Dnn(iterations=1), 1, tmp_path)
     assert dealer.iterations >= 15 * sum(map(len, speech.pdfs.values())) / 1000
 
 

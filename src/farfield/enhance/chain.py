@@ -43,7 +43,7 @@ def stream_frontend(
     chain = frontend.chain
 
     def enhance(samples: np.ndarray) -> np.ndarray:
-        return _run(chain, samples, rate, utterance, prior)[0]
+        return _run(chain, _rotated(samples, frontend), rate, utterance, prior)[0]
 
     if frontend.folder:
         from farfield.enhance.user import read_enhanced
@@ -64,9 +64,9 @@ def train_prior(frontend: Frontend, recordings: Iterable[tuple[np.ndarray, int]]
             raise InputError(
                 f"The prior's training audio mixes {prior.rate} Hz and {rate} Hz. Resample it to one rate."
             )
-        block = round(frontend.block * rate)
+        block, samples = round(frontend.block * rate), _rotated(np.atleast_2d(samples), frontend)
         for start in range(0, samples.shape[-1], block):
-            heard = _run(earlier, np.atleast_2d(samples)[:, start : start + block], rate, "", None, keep_channels=True)
+            heard = _run(earlier, samples[:, start : start + block], rate, "", None, keep_channels=True)
             check_channels(frontend.pbm, len(heard), "The prior's training audio")
             counts = count_phases(heard, rate, frontend.pbm)
             prior = PhasePrior(counts + prior.counts if prior else counts, rate)
@@ -81,6 +81,10 @@ def check_channels(step: steps.Step, channels: int, name: str) -> None:
             f"{name} has {channels} channel, but the step '{step.kind}' needs at least {step.min_channels}. "
             "Give it every microphone, or use a front end for one channel: ch1, derev, mslp or wpe."
         )
+
+
+def _rotated(samples: np.ndarray, frontend: Frontend) -> np.ndarray:
+    return samples if frontend.first_channel == 1 else np.roll(samples, 1 - frontend.first_channel, axis=0)
 
 
 def _run(

@@ -46,6 +46,8 @@ class Frontend(Settings):
     """The steps in order: names, or the user's own as {function: ...} or {command: ...}."""
     source: Literal["distant", "clean", "reverberated"] = "distant"
     """The audio that is read: wav.scp, clean.scp or reverberated.scp."""
+    first_channel: int = Field(1, ge=1)
+    """The microphone that counts as the first. The others follow in a circle, and the count goes round it too."""
     train: str | None = None
     """Another front end, to be used on the training speech instead of this one."""
     function: Target | None = None
@@ -145,7 +147,7 @@ class Frontend(Settings):
     @property
     def trivial(self) -> bool:
         """Whether it only takes the first channel."""
-        return self.folder is None and all(isinstance(step, FirstChannel) for step in self.chain)
+        return not self.folder and self.first_channel == 1 and all(isinstance(s, FirstChannel) for s in self.chain)
 
     @property
     def built_in(self) -> bool:

@@ -1,6 +1,6 @@
 """The settings of neural networks."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, NonNegativeInt, field_validator
 
@@ -9,6 +9,18 @@ from farfield.recipe.job import Job
 from farfield.recipe.models import Hybrid, SequenceTraining
 
 Speed = Annotated[float, Field(ge=0.5, le=2)]
+
+
+class Version(NamedTuple):
+    """The training speech at some speed, through the system's own front end or another."""
+
+    speed: float = 1.0
+    frontend: str | None = None
+
+    @property
+    def role(self) -> str:
+        """The role in which a network's job gets its features."""
+        return "features" + f"_{self.speed:g}" * (self.speed != 1) + (f"_of_{self.frontend}" if self.frontend else "")
 
 
 class Neural(Hybrid):
@@ -20,6 +32,8 @@ class Neural(Hybrid):
     """Parts of training, each ending in a checkpoint. There are more if a job would get over 400,000 frames."""
     speeds: tuple[Speed, ...] = Field((1.0,), min_length=1)
     """Each utterance is played at these speeds in turn, one in each epoch (Ko et al., 2015)."""
+    other_frontends: tuple[str, ...] = ()
+    """The training speech is also heard through these, in turns with the system's own, and with its alignments."""
     weaken_adaptation: float = Field(0.0, ge=0, le=1)
     """In each epoch, an utterance's fMLLR transform moves towards the identity by a random share, up to this."""
     dropout: float = Field(0.0, ge=0, lt=1)
@@ -29,6 +43,11 @@ class Neural(Hybrid):
     seed: int = Field(0, ge=0)
     """Of the first weights, the order of the examples, and all noise."""
     alignment: Aligning = Field(default_factory=Aligning)
+
+    @property
+    def versions(self) -> list[Version]:
+        """Those of each training utterance, which take turns over the epochs."""
+        return [Version(speed, frontend) for frontend in (None, *self.other_frontends) for speed in self.speeds]
 
 
 class Dnn(Neural):
@@ -112,11 +131,6 @@ class TdnnBmmi(SequenceTraining):
     kind: Literal["tdnn_bmmi"] = "tdnn_bmmi"
     learning_rate: float = Field(1e-5, gt=0)
     """Adam's step size."""
-
-
-def speed_role(speed: float) -> str:
-    """The role in which a network's job gets the features of speech at this speed."""
-    return "features" if speed == 1 else f"features_{speed:g}"
 
 
 def needs_torch(job: Job) -> bool:

@@ -10,7 +10,7 @@ from farfield.engines.inputs import Features, TrainingGraphs
 from farfield.engines.network_protocol import Descent, Examples, Learned
 from farfield.formats.kaldi.archive import write_integer_vectors
 from farfield.formats.kaldi.nnet2 import Network
-from farfield.recipe.networks import Dnn, Neural, Tdnn, speed_role
+from farfield.recipe.networks import Dnn, Neural, Tdnn, Version
 from farfield.stages import transforms
 from farfield.stages.checkpoint import Checkpoint, Part, by_method
 from farfield.stages.divergence import explaining_divergence, require_finite
@@ -98,7 +98,7 @@ def run(task: Task) -> None:
     pdfs = {key: start.transitions.pdf[ids] for key, ids in data.fitting(start.alignments).items()}
     data.require(pdfs, settings.alignment.max_lost)
     data.report(pdfs)
-    archives = {speed: task.inputs(speed_role(speed), FEATURES) for speed in (1.0, *settings.speeds)}
+    archives = {version: task.inputs(version.role, FEATURES) for version in (Version(), *settings.versions)}
     jobs = settings.jobs if isinstance(settings, Dnn) else 1
     dealer = Dealer(features, archives, pdfs, settings, jobs, task.kept)
     if checkpoint.done:

@@ -10,7 +10,7 @@ from farfield.engines.inputs import Features
 from farfield.engines.network_protocol import Examples
 from farfield.formats.kaldi.archive import Alignments, matrix_shapes, read_matrices, write_matrices
 from farfield.parallel import seed_of
-from farfield.recipe.networks import Neural
+from farfield.recipe.networks import Neural, Version
 
 MAX_SHARE_FRAMES = 400_000
 
@@ -25,20 +25,20 @@ def weakened(transform: np.ndarray, share: float) -> np.ndarray:
 
 
 class Dealer:
-    """`archives` has the static features at each speed, 1 included. What is dealt follows from the settings alone."""
+    """`archives` has the static features of each version, the plain one too. The settings alone fix what is dealt."""
 
     def __init__(
         self,
         features: Features,
-        archives: Mapping[float, Sequence[Path]],
+        archives: Mapping[Version, Sequence[Path]],
         pdfs: Alignments,
         settings: Neural,
         jobs: int,
         folder: Path,
     ) -> None:
         self._features, self._archives, self._pdfs, self._settings = features, archives, pdfs, settings
-        self._folder, self._keys = folder, sorted(pdfs)
-        self._present = {speed: set(matrix_shapes(paths)) for speed, paths in archives.items()}
+        self._folder, self._keys, self._versions = folder, sorted(pdfs), settings.versions
+        self._present = {version: set(matrix_shapes(paths)) for version, paths in archives.items()}
         draws, frames = settings.epochs * len(pdfs), settings.epochs * sum(map(len, pdfs.values()))
         self.iterations = min(draws, max(settings.iterations, -(-frames // (jobs * MAX_SHARE_FRAMES))))
         self._jobs = min(jobs, draws // self.iterations)
@@ -48,25 +48,25 @@ class Dealer:
         self._order = np.concatenate(orders)
         self._shares = np.array_split(np.arange(draws), self.iterations * self._jobs)
 
-    def _source(self, draw: int) -> tuple[str, float]:
-        """The utterance and its speed. One that is too short to have frames at that speed keeps its own."""
-        key, speeds = self._keys[self._order[draw]], self._settings.speeds
-        speed = speeds[(seed_of(key) + draw // len(self._keys)) % len(speeds)]
-        return key, speed if key in self._present[speed] else 1.0
+    def _source(self, draw: int) -> tuple[str, Version]:
+        """The utterance and its version. One that has no frames in that version stays plain."""
+        key = self._keys[self._order[draw]]
+        version = self._versions[(seed_of(key) + draw // len(self._keys)) % len(self._versions)]
+        return key, version if key in self._present[version] else Version()
 
     def deal(self, iteration: int) -> list[Examples]:
         """A share for each job. Its archive lasts until the next call."""
         numbers = range((iteration - 1) * self._jobs, iteration * self._jobs)
         wanted = {self._source(draw) for number in numbers for draw in self._shares[number].tolist()}
         static = {
-            (key, speed): matrix
-            for speed, paths in self._archives.items()
+            (key, version): matrix
+            for version, paths in self._archives.items()
             for key, matrix in read_matrices(paths)
-            if (key, speed) in wanted
+            if (key, version) in wanted
         }
         return [self._share(number, static) for number in numbers]
 
-    def _share(self, number: int, static: Mapping[tuple[str, float], np.ndarray]) -> Examples:
+    def _share(self, number: int, static: Mapping[tuple[str, Version], np.ndarray]) -> Examples:
         sources = {f"{draw}": self._source(draw) for draw in self._shares[number].tolist()}
         archive = self._folder / f"examples.{number % self._jobs}.ark"
         write_matrices(archive, ((name, static[source]) for name, source in sources.items()))

@@ -18,7 +18,7 @@ BATCH_FRAMES = 4096
 def splice(frames: np.ndarray, left: int, right: int) -> np.ndarray:
     """(T, D) to (T, (left + 1 + right) D), repeating the first and last frames at the ends."""
     rows = np.arange(len(frames))[:, None] + np.arange(-left, right + 1)
-    return frames.take(rows, axis=0, mode="clip").reshape(len(frames), -1)
+    return frames.take(rows, axis=0, mode="clip").reshape(len(frames), rows.shape[1] * frames.shape[1])
 
 
 def add_deltas(frames: np.ndarray, order: int) -> np.ndarray:
@@ -27,8 +27,8 @@ def add_deltas(frames: np.ndarray, order: int) -> np.ndarray:
     for _ in range(order):
         taps.append(np.convolve(taps[-1], np.arange(-2, 3) / 10))
     filters = np.array([np.pad(tap, 2 * order - len(tap) // 2) for tap in taps], np.float32)
-    windows = splice(frames, 2 * order, 2 * order).reshape(len(frames), 4 * order + 1, -1)
-    return (filters @ windows).reshape(len(frames), -1)
+    windows = splice(frames, 2 * order, 2 * order).reshape(len(frames), 4 * order + 1, frames.shape[1])
+    return (filters @ windows).reshape(len(frames), (order + 1) * frames.shape[1])
 
 
 class Speech:

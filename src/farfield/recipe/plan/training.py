@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from farfield.errors import InputError
+from farfield.errors import InputError, suggestion
 from farfield.recipe.job import Job
 from farfield.recipe.kinds import Model
 from farfield.recipe.models import Gmm, Hybrid, Lda, Sat, SequenceTraining, Tied
-from farfield.recipe.networks import Neural, speed_role
+from farfield.recipe.networks import Neural, Version
 from farfield.recipe.plan import speech
 from farfield.recipe.plan.planner import Planner, once
 
@@ -75,6 +75,14 @@ def _gmm(plan: Planner, own: Trained, settings: Model, shared: dict[str, Job | l
     return plan.job("gmm", str(own), described, start=model(plan, start), tree_features=tree_features, **shared)
 
 
+def _version(plan: Planner, own: Trained, version: Version) -> list[Job]:
+    frontend, known = version.frontend or own.frontend, plan.recipe.frontends
+    if frontend not in known:
+        hint = suggestion(frontend, known)
+        raise InputError(f"models.{own.model}.other_frontends: unknown front end '{frontend}'. {hint}")
+    return training_features(plan, own._replace(frontend=frontend), None if version.speed == 1 else version.speed)
+
+
 def _hybrid(plan: Planner, own: Trained, settings: Hybrid, shared: dict[str, Job | list[Job]]) -> Job:
     kind, start = (
         family(plan, own.model),
@@ -85,8 +93,8 @@ def _hybrid(plan: Planner, own: Trained, settings: Hybrid, shared: dict[str, Job
             f"{own}: the transforms of {start} do not fit other features. Set models.{own.model}.input=deltas."
         )
     stage, described = "sgmm" if kind == "sgmm" else "dnn", {"kind": kind, "model": settings}
-    speeds = [speed for speed in settings.speeds if speed != 1] if isinstance(settings, Neural) else []
-    perturbed = {speed_role(speed): training_features(plan, own, speed) for speed in speeds}
+    versions = settings.versions if isinstance(settings, Neural) else []
+    perturbed = {version.role: _version(plan, own, version) for version in versions if version != Version()}
     return plan.job(stage, str(own), described, kind, start=model(plan, start), **shared, **perturbed)
 
 
