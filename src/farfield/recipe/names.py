@@ -1,26 +1,37 @@
 """System names: FRONTEND.FEATURES.MODEL[.PASS...]."""
 
+import re
 from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple
 
 from farfield.errors import InputError, suggestion
+from farfield.recipe.models import SequenceTraining
 from farfield.recipe.passes import ADAPTATION, ORDER
 from farfield.recipe.schema import Recipe
 
+ITERATION = re.compile(r"iter([1-9][0-9]{0,5})")
+
 
 class System(NamedTuple):
+    """`iteration` is that of sequence training, where the name fixes it and dev does not pick it."""
+
     frontend: str
     features: str
     model: str
     passes: tuple[str, ...] = ()
+    iteration: int | None = None
 
     def __str__(self) -> str:
-        return ".".join([self.frontend, self.features, self.model, *self.passes])
+        fixed = [f"iter{self.iteration}"] if self.iteration else []
+        return ".".join([self.frontend, self.features, self.model, *fixed, *self.passes])
 
     @property
     def adaptation(self) -> str | None:
         return next((name for name in self.passes if name in ADAPTATION), None)
+
+    def with_model(self, model: str) -> "System":
+        return self if model == self.model else self._replace(model=model, iteration=None)
 
     def before(self, name: str) -> "System":
         """The system with only the passes that come before the pass `name`."""
@@ -36,15 +47,28 @@ def parse_system(name: str, recipe: Recipe) -> System:
     parts = name.split(".")
     if len(parts) < 3:
         raise InputError(f"'{name}' is not a system: a name is FRONTEND.FEATURES.MODEL[.PASS...], such as ch1.mfcc.lda")
-    system = System(parts[0], parts[1], parts[2], tuple(parts[3:]))
+    fixed = ITERATION.fullmatch(parts[3]) if len(parts) > 3 else None
+    system = System(parts[0], parts[1], parts[2], tuple(parts[4 if fixed else 3 :]), int(fixed[1]) if fixed else None)
     _check(name, system.frontend, "front end", recipe.frontends)
     _check(name, system.features, "features", recipe.features)
     _check(name, system.model, "model", recipe.models)
+    if fixed and not isinstance(recipe.models[system.model], SequenceTraining):
+        raise InputError(f"{name}: only a model from boosted MMI, such as lda_bmmi, keeps its iterations")
     for own in system.passes:
+        if ITERATION.fullmatch(own):
+            raise InputError(f"{name}: {own} must come directly after the model")
         _check(name, own, "pass", ORDER)
     if any(ORDER[first] >= ORDER[second] for first, second in pairwise(system.passes)):
         raise InputError(f"{name}: passes come once each, in the order basis or fmllr, rescore, dlm, mbr")
     return system
+
+
+def untrained_iteration(system: System, recipe: Recipe) -> str | None:
+    """Why the iteration in a system's name will not exist, if it will not."""
+    settings = recipe.models[system.model]
+    if isinstance(settings, SequenceTraining) and (system.iteration or 0) > settings.iterations:
+        return f"models.{system.model}.iterations is {settings.iterations}"
+    return None
 
 
 def _member_names(recipe: Recipe, path: list[str]) -> list[str]:

@@ -13,6 +13,9 @@ from farfield.stages.tuning import tune_weights
 
 
 def run(task: Task) -> None:
+    if "iteration" in task.settings:  # the system's name fixes it
+        write_json(task.out / SELECTION, {"iteration": task.settings["iteration"], "dev_wer": {}})
+        return
     folder, lang, utterances = ModelFolder(task.input("model")), Lang(task.input("lang")), utterances_of(task)
     transforms, rescored = Transforms.read(task.inputs("lattices")), task.kept / LATTICES
     rates = {}

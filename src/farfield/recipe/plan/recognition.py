@@ -3,7 +3,7 @@
 from farfield.errors import InputError
 from farfield.recipe.job import Job
 from farfield.recipe.models import Bmmi, Gmm, Hybrid, SequenceTraining
-from farfield.recipe.names import System, parse_combination
+from farfield.recipe.names import System, parse_combination, untrained_iteration
 from farfield.recipe.plan import speech, training
 from farfield.recipe.plan.planner import Planner, once
 from farfield.recipe.plan.training import Trained
@@ -44,8 +44,18 @@ def selection(plan: Planner, system: System) -> Job | None:
     """
     if not isinstance(plan.recipe.models[system.model], SequenceTraining):
         return None
+    if system.iteration:
+        return _fixed_iteration(plan, system._replace(passes=()))
     special = system.adaptation not in (None, plan.recipe.adaptation) and training.trained_adapted(plan, system.model)
     return _selection(plan, system._replace(passes=system.passes[:1] if special else ()))
+
+
+@once
+def _fixed_iteration(plan: Planner, system: System) -> Job:
+    if fault := untrained_iteration(system, plan.recipe):
+        raise InputError(f"{system}: {fault}")
+    model, family = training.model(plan, _trained(plan, system)), training.family(plan, system.model)
+    return plan.job("select", str(system), {"iteration": system.iteration}, family, model=model)
 
 
 @once
@@ -56,7 +66,7 @@ def _selection(plan: Planner, system: System) -> Job:
         {"scoring": plan.recipe.scoring},
         training.family(plan, system.model),
         model=training.model(plan, _trained(plan, system)),
-        lattices=lattices(plan, system._replace(model=training.origin(plan, system.model)), "dev"),
+        lattices=lattices(plan, system.with_model(training.origin(plan, system.model)), "dev"),
         features=_features(plan, system, "dev"),
         data=speech.data(plan, "dev"),
         lang=speech.lang(plan),
@@ -80,13 +90,13 @@ def _decoded(plan: Planner, system: System, subset: str) -> list[Job]:
         stage, settings["adaptation"] = "adapt", getattr(plan.recipe.passes, adaptation)
         inputs["basis"] = training.basis(plan, own) if adaptation == "basis" else None
     elif adaptation:
-        borrowed = _decoded(plan, system._replace(model=_adapter(plan, system)), subset)
+        borrowed = _decoded(plan, system.with_model(_adapter(plan, system)), subset)
     vectors, kind = [], plan.recipe.models[system.model].kind
     if kind == "sgmm":
         settings["speaker_vectors"] = plan.recipe.speaker_vectors
         settings["vector_per"] = "speaker" if (adaptation or plan.recipe.adaptation) == "fmllr" else "utterance"
     elif kind == "sgmm_bmmi":  # it was trained behind the vectors of its origin
-        vectors = _decoded(plan, system._replace(model=training.origin(plan, system.model)), subset)
+        vectors = _decoded(plan, system.with_model(training.origin(plan, system.model)), subset)
     return [
         plan.job(
             stage,

@@ -1,4 +1,4 @@
-"""What the user asked for: systems, combinations or stages."""
+"""What the user asked for: systems, combinations, tables or stages."""
 
 from collections.abc import Sequence
 
@@ -6,8 +6,8 @@ from farfield.errors import InputError, some, suggestion
 from farfield.recipe.catalogue import STAGES
 from farfield.recipe.job import Job, with_ancestors
 from farfield.recipe.names import parse_system
-from farfield.recipe.plan import recognition, wordhmm
-from farfield.recipe.plan.planner import INSTALL_TORCH, Planner
+from farfield.recipe.plan import recognition, tables, wordhmm
+from farfield.recipe.plan.planner import INSTALL_TORCH, Planner, once
 
 
 def scored(plan: Planner, name: str) -> Job:
@@ -19,18 +19,49 @@ def scored(plan: Planner, name: str) -> Job:
         return recognition.score(plan, parse_system(name, recipe))
     if parts[-1] not in recipe.combinations:
         combinations = [f"{parts[0]}.{own}" for own in recipe.combinations if len(parts) == 2]
-        known = [*STAGES, *recipe.targets, *combinations, *wordhmm.system_names(recipe)]
-        raise InputError(f"'{name}' is no system, combination or stage. {suggestion(name, known)}")
+        known = [*STAGES, *recipe.tables, *recipe.targets, *combinations, *wordhmm.system_names(recipe)]
+        raise InputError(f"'{name}' is no system, combination, table or stage. {suggestion(name, set(known))}")
     return recognition.combination(plan, name)
+
+
+@once
+def left_out_of(plan: Planner, table: str) -> dict[str, str]:
+    """The systems that a table must do without, each with the reason."""
+    left_out = dict(tables.obstacles(plan, table))
+    if plan.recipe.skip_unavailable and not plan.has_torch:
+        names = [name for name in plan.recipe.tables[table].systems if name not in left_out]
+        left_out |= {name: "PyTorch is not installed" for name in names if plan.lacking_torch(scored(plan, name))}
+    return left_out
+
+
+def _table_jobs(plan: Planner, name: str) -> list[Job]:
+    table = plan.recipe.tables[name]
+    try:
+        if table.histograms:
+            return [tables.histogram_prior(plan, table.histograms)]
+        left_out = left_out_of(plan, name)
+        jobs = [scored(plan, system) for system in table.systems if system not in left_out]
+        if not jobs:
+            raise InputError(f"nothing is left of it without {'; '.join(tables.omissions(left_out))}")
+    except InputError as error:
+        raise InputError(f"tables.{name}: {error}") from error
+    plan.notes.extend(f"{name} leaves out {phrase}" for phrase in tables.omissions(left_out))
+    return jobs
+
+
+def named_targets(plan: Planner, targets: Sequence[str]) -> list[str]:
+    """The systems, combinations and tables among the targets, or else the recipe's own."""
+    return list(dict.fromkeys([name for name in targets if name not in STAGES] or plan.recipe.targets))
 
 
 def plan_targets(plan: Planner, targets: Sequence[str]) -> list[Job]:
     """The last jobs of a run. Stages narrow the systems beside them, or else the recipe's own, to those stages."""
-    stages = [name for name in targets if name in STAGES]
-    names = [name for name in targets if name not in STAGES] or plan.recipe.targets
+    tables.check_table_names(plan)
+    stages, names = [name for name in targets if name in STAGES], named_targets(plan, targets)
     if not names:
         raise InputError("the recipe has no `targets`. Name a system, such as ch1.mfcc.lda.")
-    jobs = [scored(plan, name) for name in dict.fromkeys(names)]
+    needed = (_table_jobs(plan, name) if name in plan.recipe.tables else [scored(plan, name)] for name in names)
+    jobs = list(dict.fromkeys(job for own in needed for job in own))
     if plan.recipe.skip_unavailable and len(stages) == len(targets):
         jobs = plan.available(jobs, "this run") or jobs
     if stages and "results" not in stages:
