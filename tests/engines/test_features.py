@@ -9,7 +9,7 @@ from farfield.engines.embedded.speech import Speech
 from farfield.engines.inputs import Features
 from farfield.engines.kaldi.workspace import Workspace
 from farfield.engines.options import Extraction
-from farfield.formats.kaldi.archive import read_matrices
+from farfield.formats.kaldi.archive import read_matrices, write_matrices
 from farfield.formats.kaldi.stream import read_matrix
 
 
@@ -88,3 +88,11 @@ def test_both_engines_realise_the_same_features(reference, tmp_path):
     assert list(theirs) == ours.keys
     for key, frames in theirs.items():
         np.testing.assert_allclose(ours[key], frames, atol=1e-3)
+
+
+@pytest.mark.parametrize("steps", [{}, {"deltas": 2}, {"splice": (2, 1)}, {"transform": np.ones((2, 3))}])
+def test_an_utterance_without_frames_passes_through_every_step(tmp_path, steps):
+    write_matrices(tmp_path / "feats.ark", [("a", np.zeros((0, 0), np.float32)), ("b", np.ones((4, 3), np.float32))])
+    speech = Speech(Features((tmp_path / "feats.ark",), **steps), tmp_path, 1)
+    assert speech["a"].shape == (0, speech["b"].shape[1])
+    assert len(speech.frames) == 4

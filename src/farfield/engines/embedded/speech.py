@@ -47,7 +47,8 @@ class Speech:
         self.rows = {key: slice(ends[i], ends[i + 1]) for i, key in enumerate(self.keys)}
         self._static = self._allocate(ends[-1], max((columns for _, columns in shapes.values()), default=0))
         for key, matrix in read_matrices(features.archives):
-            self._static[self.rows[key]] = matrix
+            if len(matrix):  # Kaldi writes an empty matrix without columns
+                self._static[self.rows[key]] = matrix
 
     def __getitem__(self, key: str) -> np.ndarray:
         return self.frames[self.rows[key]] if "frames" in vars(self) else self._compute(key)
