@@ -52,31 +52,45 @@ def resampling_blocks(utterances: Sequence[ScoredUtterance], unit: Unit) -> list
 
 
 class Bootstrap:
-    """Resampled WERs of systems scored on the same utterances. All systems see the same draws."""
+    """Resampled WERs of systems scored on the same utterances. All systems see the same draws.
 
-    def __init__(self, systems: Sequence[Sequence[ScoredUtterance]], unit: Unit = "sentence") -> None:
+    A WER pools the words. If `averaged`, it is the plain mean of the conditions' WERs, as the challenges define it.
+    """
+
+    def __init__(
+        self, systems: Sequence[Sequence[ScoredUtterance]], unit: Unit = "sentence", averaged: bool = False
+    ) -> None:
         ordered = [sorted(utterances, key=lambda utterance: utterance.id) for utterances in systems]
         blocks = np.array(resampling_blocks(ordered[0], unit), np.int64)
-        self._words = np.bincount(blocks, [each.counts.words for each in ordered[0]], 1)
-        self._errors = np.array([np.bincount(blocks, [each.counts.errors for each in one], 1) for one in ordered])
-        totals = _resampled_totals(np.vstack([self._words, self._errors]))
-        self._rates = 100 * totals[1:] / np.maximum(totals[0], 1)
+        _, strata = np.unique([each.condition if averaged else "" for each in ordered[0]], return_inverse=True)
+        shape = (int(strata.max(initial=0)) + 1, int(blocks.max(initial=0)) + 1)
+        rows = [[each.counts.words for each in ordered[0]], *([each.counts.errors for each in one] for one in ordered)]
+        counts = np.array([np.bincount(strata * shape[1] + blocks, row, shape[0] * shape[1]) for row in rows])
+        self._counts = counts.reshape(len(rows), *shape)
+        self._rates = _rates(_resampled_totals(counts.reshape(-1, shape[1])).reshape(len(rows), shape[0], -1))
+        self._observed = _rates(self._counts.sum(axis=2, keepdims=True))[:, 0]
 
     @property
     def blocks(self) -> int:
-        return len(self._words)
+        return self._counts.shape[2]
 
     def interval(self, system: int = 0) -> Interval:
         return _limits(self._rates[system])
 
     def compare(self, system: int, other: int) -> Comparison:
-        by_block = self._errors[system] - self._errors[other]
+        by_block = (self._counts[1 + system] != self._counts[1 + other]).any(axis=0)
         differences = self._rates[system] - self._rates[other]
         tail = min(np.count_nonzero(differences <= 0), np.count_nonzero(differences >= 0))
         # However they are resampled, k blocks that differ are no better evidence than k tosses of a coin.
         floor = 2.0 ** (1 - min(int(np.count_nonzero(by_block)), 64))
         p = min(1.0, max(2 * (int(tail) + 1) / (REPLICATES + 1), floor))
-        return Comparison(float(100 * by_block.sum() / max(self._words.sum(), 1)), *_limits(differences), p)
+        return Comparison(float(self._observed[system] - self._observed[other]), *_limits(differences), p)
+
+
+def _rates(totals: np.ndarray) -> np.ndarray:
+    """(words and then each system's errors, conditions, draws) -> (systems, draws). A draw may miss a condition."""
+    words = totals[0]
+    return (100 * totals[1:] / np.maximum(words, 1)).sum(axis=1) / np.maximum(np.count_nonzero(words, axis=0), 1)
 
 
 def _limits(values: np.ndarray) -> Interval:

@@ -1,16 +1,16 @@
-"""The results folder: wer.csv, comparisons.csv, wer.txt and report.html."""
+"""The results folder: wer.csv, comparisons.csv, wer.txt, report.html, and the recipe's tables and figures."""
 
-import csv
-import io
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from farfield.formats.atomic import write_text
+from farfield.scoring import figure, sheet_formats, svg
 from farfield.scoring.bootstrap import Unit
-from farfield.scoring.report import render_report
+from farfield.scoring.report.contents import Contents
+from farfield.scoring.report.page import render_report
 from farfield.scoring.scored import Note, ScoredUtterance, SystemResult
-from farfield.scoring.tables import SetTable, format_tables, tabulate
+from farfield.scoring.sheet import Sheet
+from farfield.scoring.tables import SetTable, csv_text, format_tables, tabulate
 
 __all__ = ["Note", "ScoredUtterance", "SystemResult", "write_results"]
 
@@ -18,7 +18,6 @@ _COLUMNS = (
     *("system", "set", "condition", "words", "errors", "wer"),
     *("substitutions", "deletions", "insertions", "wer_low", "wer_high"),
 )
-_FORMULA = re.compile(r"[=@\t\r]|[+-](?![\w.+-]*$)")  # What a spreadsheet would run; -6dB is harmless.
 
 
 def write_results(
@@ -27,13 +26,40 @@ def write_results(
     notes: Sequence[Note],
     about: Mapping[str, str],
     unit: Unit = "sentence",
+    contents: Contents | None = None,
 ) -> None:
     """Write the tables, with systems in the order given. `unit` is what the bootstrap draws."""
-    tables = tabulate(results, unit)
-    write_text(folder / "comparisons.csv", _csv(_comparison_rows(tables)))
-    write_text(folder / "wer.txt", format_tables(tables, {result.name for result in results if result.stale}))
-    write_text(folder / "report.html", render_report(tables, results, notes, about, unit))
-    write_text(folder / "wer.csv", _csv(_wer_rows(tables, results)))
+    tables, contents = tabulate(results, unit), contents or Contents()
+    for exhibit in contents.exhibits:
+        for suffix, text in _files_of(exhibit).items():
+            write_text(folder / f"{exhibit.name}.{suffix}", text)
+    write_text(folder / "comparisons.csv", csv_text(_comparison_rows(tables)))
+    write_text(folder / "wer.txt", _for_terminal(tables, {own.name for own in results if own.stale}, contents))
+    write_text(folder / "report.html", render_report(tables, results, notes, about, unit, contents))
+    write_text(folder / "wer.csv", csv_text(_wer_rows(tables, results)))
+
+
+def _files_of(exhibit: Sheet | figure.Figure) -> dict[str, str]:
+    if isinstance(exhibit, Sheet):
+        writers = {"csv": sheet_formats.to_csv, "md": sheet_formats.to_markdown, "tex": sheet_formats.to_latex}
+        return {suffix: write(exhibit) for suffix, write in writers.items()}
+    return {"csv": figure.to_csv(exhibit), "svg": svg.standalone(exhibit)}
+
+
+def _for_terminal(tables: Sequence[SetTable], stale: set[str], contents: Contents) -> str:
+    """Every system. A run for declared tables has hundreds, and shows only what it was asked for."""
+    blocks = [
+        sheet_formats.to_text(own) if isinstance(own, Sheet) else f"{own.name}: see {own.name}.svg\n"
+        for own in contents.exhibits
+        if own.name in contents.asked
+    ]
+    if not blocks:
+        return format_tables(tables, stale)
+    named = [
+        SetTable(own.name, {key: row for key, row in own.cells.items() if key in contents.asked}) for own in tables
+    ]
+    named = [own for own in named if own.cells]
+    return "\n".join([*blocks, *([format_tables(named, stale)] if named else [])])
 
 
 def _wer_rows(tables: Sequence[SetTable], results: Sequence[SystemResult]) -> Iterator[list[object]]:
@@ -57,11 +83,3 @@ def _comparison_rows(tables: Sequence[SetTable]) -> Iterator[list[object]]:
     for table in tables:
         for systems, (*points, p) in table.comparisons.items():
             yield [table.name, *systems, *(f"{value:.2f}" for value in points), f"{p:.4f}"]
-
-
-def _csv(rows: Iterable[Sequence[object]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row] for row in rows
-    )
-    return text.getvalue()

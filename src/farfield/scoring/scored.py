@@ -2,8 +2,10 @@
 
 import json
 import re
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -95,10 +97,17 @@ def _to_record(utterance: ScoredUtterance) -> dict[str, Any]:
     }
 
 
+@lru_cache(1 << 16)
+def _words(text: str) -> tuple[str, ...]:
+    """Hundreds of systems share their references and most hypotheses, so each is held once."""
+    return tuple(map(sys.intern, text.split()))
+
+
 def _from_record(record: dict[str, Any]) -> ScoredUtterance:
-    reference, hypothesis = record["reference"].split(), record["hypothesis"].split()
+    reference, hypothesis = _words(record["reference"]), _words(record["hypothesis"])
+    key, speaker, condition = (sys.intern(record[name]) for name in ("id", "speaker", "condition"))
     counts = Errors(len(reference), record["substitutions"], record["deletions"], record["insertions"])
-    return ScoredUtterance(record["id"], record["speaker"], record["condition"], reference, hypothesis, counts)
+    return ScoredUtterance(key, speaker, condition, reference, hypothesis, counts)
 
 
 def pooled(utterances: Iterable[ScoredUtterance]) -> Errors:

@@ -1,7 +1,10 @@
 """From scored utterances to the figures of the tables, and their layout as text."""
 
+import csv
+import io
+import re
 import unicodedata
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 from typing import NamedTuple
@@ -11,6 +14,7 @@ from farfield.scoring.scored import ScoredUtterance, SystemResult, grouped, natu
 from farfield.scoring.wer import Errors
 
 ALL = "all"
+_FORMULA = re.compile(r"[=@\t\r]|[+-](?![\w.+-]*$)")  # What a spreadsheet would run; -6dB is harmless.
 
 
 class Cell(NamedTuple):
@@ -41,8 +45,8 @@ def tabulate(results: Sequence[SystemResult], unit: Unit = "sentence") -> list[S
 
 def _tabulate_set(name: str, systems: dict[str, list[ScoredUtterance]], unit: Unit) -> SetTable:
     table = SetTable(name, {system: {} for system in systems})
-    for members in _comparable(systems):
-        parts = [{**grouped(systems[system], _condition), ALL: systems[system]} for system in members]
+    for members in comparable(systems):
+        parts = [by_condition(systems[system]) for system in members]
         for condition in parts[0]:
             bootstrap = Bootstrap([part[condition] for part in parts], unit)
             for index, system in enumerate(members):
@@ -53,12 +57,17 @@ def _tabulate_set(name: str, systems: dict[str, list[ScoredUtterance]], unit: Un
     return table
 
 
+def by_condition(utterances: list[ScoredUtterance]) -> dict[str, list[ScoredUtterance]]:
+    """In natural order, and then `all`."""
+    return {**grouped(utterances, _condition), ALL: utterances}
+
+
 def _condition(utterance: ScoredUtterance) -> str:
     """A corpus's own condition `all` must not pass for the pooled set."""
     return f"{ALL} (condition)" if utterance.condition == ALL else utterance.condition
 
 
-def _comparable(systems: dict[str, list[ScoredUtterance]]) -> list[list[str]]:
+def comparable(systems: Mapping[str, list[ScoredUtterance]]) -> list[list[str]]:
     """Groups of systems with the same references. A stale result may come from an earlier corpus."""
     groups: dict[Hashable, list[str]] = {}
     for name, utterances in systems.items():
@@ -82,6 +91,14 @@ def format_tables(tables: Sequence[SetTable], stale: set[str]) -> str:
             rows.append([system + " (stale)" * (system in stale), *rates, format_interval(cells[ALL].interval)])
         blocks.append(align_columns(rows) + "\n")
     return "\n".join(blocks) or "No system has been scored.\n"
+
+
+def csv_text(rows: Iterable[Sequence[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row] for row in rows
+    )
+    return text.getvalue()
 
 
 def align_columns(rows: Sequence[Sequence[str]], left: int = 1) -> str:

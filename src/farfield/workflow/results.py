@@ -1,17 +1,20 @@
 """The job that ends a run, with what it must know of the systems that earlier runs finished."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from farfield.enhance.settings import Frontend
 from farfield.errors import InputError
 from farfield.recipe.catalogue import SCORED_STAGES, STAGES
 from farfield.recipe.job import RECORD, Job, with_ancestors
 from farfield.recipe.plan.planner import Planner
-from farfield.recipe.plan.targets import scored
+from farfield.recipe.plan.targets import named_targets, scored
+from farfield.scoring.provenance import Provenance, read_provenance
+from farfield.workflow.tables import finished_tables
 from farfield.workflow.workdir import identity_in
 
 
-def _earlier_results(plan: Planner, workdir: Path, running: set[str]) -> dict[str, object]:
+def _earlier_results(plan: Planner, workdir: Path, running: set[str]) -> tuple[dict[str, str | None], list[str]]:
     """The other systems that are finished, and those of them that today's recipe and corpus would no longer give."""
     folders = [path.parent for stage in SCORED_STAGES for path in (workdir / STAGES[stage].folder).glob(f"*/{RECORD}")]
     earlier = {folder.name: identity_in(folder) for folder in sorted(folders) if folder.name not in running}
@@ -22,17 +25,37 @@ def _earlier_results(plan: Planner, workdir: Path, running: set[str]) -> dict[st
         except InputError:
             return False
 
-    return {"earlier": earlier, "stale": [name for name in earlier if not current(name)]}
+    return earlier, [name for name in earlier if not current(name)]
+
+
+def _frontends(plan: Planner, systems: Iterable[str]) -> list[tuple[str, Frontend]]:
+    """Those of these systems that change the audio."""
+    used = {name.partition(".")[0] for name in systems if "." in name}
+    return [(name, own) for name, own in plan.recipe.frontends.items() if name in used and not own.trivial]
 
 
 def with_results(
     plan: Planner, goals: list[Job], targets: Sequence[str], workdir: Path, recipe_name: str, notes: list[str]
 ) -> list[Job]:
-    """Goals that are all scored end in the tables. `notes` are those on the corpus."""
-    if not all(job.stage in SCORED_STAGES for job in goals):
+    """A run ends in the tables, unless a stage stops it before its systems are scored. `notes` are on the corpus."""
+    systems = [job for job in goals if job.stage in SCORED_STAGES]
+    if systems != goals and any(name in STAGES and name != "results" for name in targets):
         return goals
-    left_out = list(plan.notes)
-    earlier = _earlier_results(plan, workdir, {job.name for job in with_ancestors(goals) if job.stage in SCORED_STAGES})
-    about = {"recipe": recipe_name, "corpus": plan.corpus.folder or "synthetic speech in simulated rooms"}
-    settings = {"about": about, **earlier, "notes": {"corpus": notes, "recipe": left_out}}
-    return [plan.job("results", "", settings, systems=goals)]
+    left_out, jobs = list(plan.notes), list(with_ancestors(goals))
+    running = {job.name for job in jobs if job.stage in SCORED_STAGES}
+    earlier, stale = _earlier_results(plan, workdir, running)
+    priors = {job.name: job.identity for job in jobs if job.stage == "prior"}
+    folder = plan.corpus.folder
+    settings = {
+        "about": {"recipe": recipe_name, "corpus": folder or "synthetic speech in simulated rooms"},
+        "provenance": read_provenance(Path(folder)) if folder else Provenance("synthetic"),
+        "asked": named_targets(plan, targets),
+        "earlier": earlier,
+        "stale": stale,
+        "notes": {"corpus": notes, "recipe": left_out},
+        "tables": finished_tables(plan, workdir, {*running, *earlier}, priors),
+        "frontends": _frontends(plan, {*running, *earlier} - set(stale)),
+        "rate": plan.rate,
+    }
+    others = [job for job in goals if job.stage not in SCORED_STAGES]
+    return [plan.job("results", "", settings, systems=systems, priors=others)]
