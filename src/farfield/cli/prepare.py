@@ -1,0 +1,67 @@
+"""`farfield prepare`: a corpus as it is shipped becomes a corpus directory."""
+
+import argparse
+import importlib
+import importlib.util
+import os
+import sys
+from pathlib import Path
+from types import ModuleType
+
+from farfield.errors import InputError, suggestion
+from farfield.shipped import shipped
+
+CORPORA = ("reverb", "chime2", "tidigits", "librispeech", "simulate")
+PACKAGE = "farfield_local"
+
+_OPTIONS = ("channels", "lm", "like", "rirs", "noise", "seed", "no_commands")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("corpus", metavar="CORPUS", help=", ".join(CORPORA))
+    add("sources", type=Path, nargs="+", metavar="SOURCE", help="the folders of the discs or downloads, in any order")
+    add("--out", type=Path, required=True, metavar="DIR", help="the corpus directory to make, or to carry on with")
+    add("--cores", type=int, metavar="N", help="processes that make audio (default: all cores)")
+    add("--channels", type=int, metavar="N", help="reverb: 1, 2 or 8; simulate: any number (default: all there are)")
+    add("--lm", type=Path, metavar="FILE", help="reverb, chime2, librispeech: an ARPA model other than the usual one")
+    add = parser.add_argument_group("simulate").add_argument
+    add("--like", choices=("reverb", "chime2"), help="default: chime2 for responses of two channels, else reverb")
+    add("--rirs", type=Path, action="append", metavar="DIR", help="impulse responses, whatever they sound like")
+    add("--noise", type=Path, action="append", metavar="DIR", help="noise recordings, whatever they sound like")
+    add("--seed", type=int, metavar="N", help="for the noise and the simulated rooms (default: 0)")
+    add("--no-commands", action="store_true", default=None, help="refuse `command |` entries in the clean corpus")
+
+
+def local_module(name: str) -> ModuleType:
+    """A module of local/, which lies beside the package in a checkout and within it when installed."""
+    if PACKAGE not in sys.modules:
+        spec = importlib.util.spec_from_file_location(PACKAGE, shipped("local/__init__.py"))
+        assert spec and spec.loader
+        sys.modules[PACKAGE] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[PACKAGE])
+    return importlib.import_module(f"{PACKAGE}.{name}")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.corpus not in CORPORA:
+        raise InputError(f"unknown corpus '{args.corpus}'. {suggestion(args.corpus, CORPORA)}")
+    for name, least in {"cores": 1, "channels": 1, "seed": 0}.items():
+        if (value := getattr(args, name)) is not None and value < least:
+            raise InputError(f"--{name} {value}: give at least {least}.")
+    program = local_module(args.corpus)
+    options = {name: value for name in _OPTIONS if (value := getattr(args, name)) is not None}
+    if foreign := [name for name in options if name not in program.OPTIONS]:
+        raise InputError(f"--{foreign[0].replace('_', '-')} does not apply to {args.corpus}.")
+    cores = args.cores or (len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1)
+    request = local_module("_draft").Request(args.corpus, args.sources, args.out.resolve(), cores, **options)
+    label = local_module("_publish").publish(request, program.draft)
+    print(f"{'set':<6}{'utterances':>11}{'speakers':>10}{'hours':>8}{'channels':>10}")
+    for name, own in label["counts"].items():
+        print(
+            f"{name:<6}{own['utterances']:>11}{own['speakers']:>10}{own['seconds'] / 3600:>8.2f}{own['channels']:>10}"
+        )
+    for note in label["notes"]:
+        print(f"note: {note}")
+    print(f"Prepared {args.out}. Its status is '{label['status']}'.")
+    return 0
