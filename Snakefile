@@ -1,13 +1,9 @@
 # `farfield run` drives this file. By hand:
 #   snakemake --cores 2 --config recipe=baseline corpus=DIR size=small
 # The other keys are targets, workdir, engine and set. With no --config, it runs the demo.
-from farfield.workflow.wiring import JOB, TABLE, Wiring
+from farfield.workflow.wiring import Wiring
 
-wiring = Wiring(config, workflow.workdir_init)
-
-# Snakemake lowers these to the cores that it has.
-TRAINING_THREADS = 16
-SHARD_THREADS = 4
+wiring = Wiring(config, workflow.workdir_init, workflow.is_main_process)
 
 
 workdir: wiring.workdir
@@ -18,6 +14,7 @@ rule all:
         wiring.goals,
 
 
+include: "rules/job.smk"
 include: "rules/corpus.smk"
 include: "rules/speech.smk"
 include: "rules/training.smk"

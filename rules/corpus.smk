@@ -1,57 +1,21 @@
 # From the corpus to its tables, lang directory and grammars.
 
 
-rule synthesise:
-    input:
-        wiring.inputs("synthesise"),
+use rule job as synthesise with:
     output:
-        directory("synthetic"),
-    log:
-        "logs/synthetic.log",
-    threads: TRAINING_THREADS
-    params:
-        job=wiring.job("synthesise"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("synthesise"),
 
 
-rule data:
-    input:
-        wiring.inputs("data"),
+use rule job as data with:
     output:
-        directory("data/{name}"),
-    log:
-        "logs/data/{name}.log",
-    threads: 1
-    params:
-        job=wiring.job("data"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("data"),
 
 
-rule lang:
-    input:
-        wiring.inputs("lang"),
+use rule job as lang with:
     output:
-        directory("lang"),
-    log:
-        "logs/lang.log",
-    threads: 1
-    params:
-        job=wiring.job("lang"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("lang"),
 
 
-rule grammar:
-    input:
-        wiring.inputs("grammar"),
+use rule job as grammar with:
     output:
-        directory("grammars/{name}"),
-    log:
-        "logs/grammars/{name}.log",
-    threads: 1
-    params:
-        job=wiring.job("grammar"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("grammar"),

@@ -1,71 +1,26 @@
 # Graphs and lattices.
 
 
-rule graph:
-    input:
-        wiring.inputs("graph"),
+use rule job as graph with:
     output:
-        directory("graphs/{name}"),
-    log:
-        "logs/graphs/{name}.log",
-    threads: 1
-    params:
-        job=wiring.job("graph"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("graph"),
 
 
-rule select:
-    input:
-        wiring.inputs("select"),
+use rule job as select with:
     output:
-        directory("selections/{name}"),
-    log:
-        "logs/selections/{name}.log",
-    threads: TRAINING_THREADS
-    params:
-        job=wiring.job("select"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("select"),
 
 
-rule decode:
-    input:
-        wiring.inputs("decode"),
+use rule job as decode with:
     output:
-        directory("lattices/{name}"),
-    log:
-        "logs/lattices/{name}.log",
-    threads: SHARD_THREADS
-    params:
-        job=wiring.job("decode"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("decode"),
 
 
-rule adapt:
-    input:
-        wiring.inputs("adapt"),
+use rule job as adapt with:
     output:
-        directory("adapted/{name}"),
-    log:
-        "logs/adapted/{name}.log",
-    threads: SHARD_THREADS
-    params:
-        job=wiring.job("adapt"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("adapt"),
 
 
-rule rescore:
-    input:
-        wiring.inputs("rescore"),
+use rule job as rescore with:
     output:
-        directory("rescored/{name}"),
-    log:
-        "logs/rescored/{name}.log",
-    threads: SHARD_THREADS
-    params:
-        job=wiring.job("rescore"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("rescore"),

@@ -1,57 +1,21 @@
 # Hypotheses, combinations and the table.
 
 
-rule dlm:
-    input:
-        wiring.inputs("dlm"),
+use rule job as dlm with:
     output:
-        directory("dlm/{name}"),
-    log:
-        "logs/dlm/{name}.log",
-    threads: 1
-    params:
-        job=wiring.job("dlm"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("dlm"),
 
 
-rule score:
-    input:
-        wiring.inputs("score"),
+use rule job as score with:
     output:
-        directory("scores/{name}"),
-    log:
-        "logs/scores/{name}.log",
-    threads: 1
-    params:
-        job=wiring.job("score"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("score"),
 
 
-rule combine:
-    input:
-        wiring.inputs("combine"),
+use rule job as combine with:
     output:
-        directory("combinations/{name}"),
-    log:
-        "logs/combinations/{name}.log",
-    threads: 1
-    params:
-        job=wiring.job("combine"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("combine"),
 
 
-rule results:
-    input:
-        wiring.inputs("results"),
+use rule job as results with:
     output:
-        TABLE,
-    log:
-        "logs/results.log",
-    threads: 1
-    params:
-        job=wiring.job("results"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("results"),

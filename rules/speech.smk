@@ -1,43 +1,16 @@
 # Front ends and features.
 
 
-rule prior:
-    input:
-        wiring.inputs("prior"),
+use rule job as prior with:
     output:
-        directory("frontends/{name}"),
-    log:
-        "logs/frontends/{name}.log",
-    threads: 1
-    params:
-        job=wiring.job("prior"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("prior"),
 
 
-rule enhance:
-    input:
-        wiring.inputs("enhance"),
+use rule job as enhance with:
     output:
-        directory("audio/{name}"),
-    log:
-        "logs/audio/{name}.log",
-    threads: SHARD_THREADS
-    params:
-        job=wiring.job("enhance"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("enhance"),
 
 
-rule features:
-    input:
-        wiring.inputs("features"),
+use rule job as features with:
     output:
-        directory("features/{name}"),
-    log:
-        "logs/features/{name}.log",
-    threads: 1
-    params:
-        job=wiring.job("features"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("features"),

@@ -1,85 +1,31 @@
 # Acoustic models.
 
 
-rule gmm:
-    input:
-        wiring.inputs("gmm"),
+use rule job as gmm with:
     output:
-        directory("gmm/{name}"),
-    log:
-        "logs/gmm/{name}.log",
-    threads: TRAINING_THREADS
-    params:
-        job=wiring.job("gmm"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("gmm"),
 
 
-rule sgmm:
-    input:
-        wiring.inputs("sgmm"),
+use rule job as sgmm with:
     output:
-        directory("sgmm/{name}"),
-    log:
-        "logs/sgmm/{name}.log",
-    threads: TRAINING_THREADS
-    params:
-        job=wiring.job("sgmm"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("sgmm"),
 
 
-rule dnn:
-    input:
-        wiring.inputs("dnn"),
+use rule job as dnn with:
     output:
-        directory("dnn/{name}"),
-    log:
-        "logs/dnn/{name}.log",
-    threads: TRAINING_THREADS
-    params:
-        job=wiring.job("dnn"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("dnn"),
 
 
-rule denominator:
-    input:
-        wiring.inputs("denominator"),
+use rule job as denominator with:
     output:
-        directory("denominators/{name}"),
-    log:
-        "logs/denominators/{name}.log",
-    threads: SHARD_THREADS
-    params:
-        job=wiring.job("denominator"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("denominator"),
 
 
-rule mmi:
-    input:
-        wiring.inputs("mmi"),
+use rule job as mmi with:
     output:
-        directory("mmi/{name}"),
-    log:
-        "logs/mmi/{name}.log",
-    threads: TRAINING_THREADS
-    params:
-        job=wiring.job("mmi"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("mmi"),
 
 
-rule basis:
-    input:
-        wiring.inputs("basis"),
+use rule job as basis with:
     output:
-        directory("bases/{name}"),
-    log:
-        "logs/bases/{name}.log",
-    threads: TRAINING_THREADS
-    params:
-        job=wiring.job("basis"),
-    shell:
-        "{JOB} {threads} {log:q} <<<{params.job:q}"
+        wiring.receipt("basis"),

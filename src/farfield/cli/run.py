@@ -2,16 +2,22 @@
 
 import argparse
 import os
-import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 
-from farfield.errors import InputError, suggestion
+from farfield.errors import FarfieldError, InputError, suggestion
 from farfield.recipe.catalogue import STAGES
+from farfield.stages.stored import look_at
+from farfield.workflow.agenda import Agenda
 from farfield.workflow.choice import ENGINES
+from farfield.workflow.disk import with_advice
+from farfield.workflow.handover import CLUSTER_CORES, handed_over, steps_of
 from farfield.workflow.launch import launch
-from farfield.workflow.request import Plan, Request, make_plan, outdated, save_plan
-from farfield.workflow.workdir import PRIVATE, locked, read_stamp
+from farfield.workflow.profiles import Profile, find_profile
+from farfield.workflow.reasons import Reasons, with_shards_joined
+from farfield.workflow.request import Plan, Request, make_plan
+from farfield.workflow.workdir import locked, read_stamp
 
 
 def available_cores() -> int:
@@ -19,33 +25,78 @@ def available_cores() -> int:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     parser.epilog = "Arguments after -- go to Snakemake."
-    parser.add_argument("recipe", metavar="RECIPE", help="a shipped recipe (see `farfield list`) or a YAML file")
-    parser.add_argument("targets", metavar="TARGET", nargs="*", help="systems, combinations or stages (default: all)")
-    parser.add_argument("--corpus", metavar="DIR", type=Path, help="a corpus directory")
-    parser.add_argument("--workdir", metavar="DIR", type=Path, help="where everything goes (default: work/RECIPE)")
-    parser.add_argument("--cores", metavar="N", type=int, default=available_cores(), help="default: all")
-    parser.add_argument("--size", metavar="paper|small", help="model sizes (default: the recipe's, or paper)")
-    parser.add_argument("--engine", choices=ENGINES, default="auto", help="default: Kaldi where it is installed")
-    parser.add_argument("--set", metavar="KEY=VALUE", action="append", default=[], help="override a recipe key")
-    parser.add_argument("--rerun", metavar="STAGE", action="append", default=[], help="run a stage again")
-    parser.add_argument("--dry-run", action="store_true", help="show the jobs that would run, and why")
+    add("recipe", metavar="RECIPE", help="a shipped recipe (see `farfield list`) or a YAML file")
+    add("targets", metavar="TARGET", nargs="*", help="systems, combinations, tables or stages (default: all)")
+    add("--corpus", metavar="DIR", type=Path, help="a corpus directory")
+    add("--workdir", metavar="DIR", type=Path, help="where everything goes (default: work/RECIPE)")
+    add("--cores", metavar="N", type=int, help=f"default: all; on a cluster, the most for one job ({CLUSTER_CORES})")
+    add("--size", metavar="paper|small", help="model sizes (default: the recipe's, or paper)")
+    add("--engine", choices=ENGINES, default="auto", help="default: Kaldi where it is installed")
+    add("--set", metavar="KEY=VALUE", action="append", default=[], help="override a recipe key")
+    add("--rerun", metavar="STAGE", action="append", default=[], help="run a stage again, and all that follows it")
+    add("--dry-run", action="store_true", help="show the jobs that would run, and why")
+    add("--profile", metavar="slurm|sge|DIR", help="run on a cluster, or with a Snakemake profile of your own")
 
 
-def _introduce(plan: Plan) -> None:
+def _introduce(plan: Plan, workdir: Path, rerun: list[str]) -> Agenda:
+    for stage in set(rerun) - {job.stage for job in plan.jobs}:
+        raise InputError(f"--rerun: these targets do not have the stage '{stage}'")
     for note in plan.notes:
         print(f"Note: {note}")
     for engine in sorted(set(plan.engines.values())):
-        print(
-            f"Engine {engine}: {', '.join(stage for stage in STAGES if plan.engines.get(stage) == engine)}", flush=True
-        )
+        print(f"Engine {engine}: {', '.join(stage for stage in STAGES if plan.engines.get(stage) == engine)}")
+    return Agenda(plan.goals, workdir, rerun)
 
 
-def _for_snakemake(plan: Plan, workdir: Path, args: argparse.Namespace) -> list[str]:
-    for stage in set(args.rerun) - {job.stage for job in plan.jobs}:
-        raise InputError(f"--rerun: these targets do not have the stage '{stage}'")
-    forced = [*args.rerun, *(job.output for job in outdated(plan, workdir))]
-    return [*args.passed_on, *(["--forcerun", *forced] if forced else [])]
+def _count(agenda: Agenda, verb: str) -> str:
+    if not agenda.pending:
+        return "Nothing to be done: the targets are up to date."
+    counts = Counter(job.stage for job in agenda.pending)
+    stages = ", ".join(f"{stage} {counts[stage]}" for stage in STAGES if stage in counts)
+    return f"{len(agenda.pending)} of {len(agenda.jobs)} jobs {verb}: {stages}"
+
+
+def _dry_run(plan: Plan, agenda: Agenda, cores: int, on_cluster: bool) -> None:
+    reasons = Reasons(agenda, plan.recipe)
+    rows = with_shards_joined({job.output: reasons.of(job) for job in agenda.pending})
+    width = max((len(name) for name, _ in rows), default=0)
+    for name, reason in rows:
+        print(f"{name:{width}}  {reason}")
+    print(_count(agenda, "would run"))
+    if on_cluster and agenda.pending:
+        print(f"With short jobs grouped, the cluster would get {len(steps_of(plan, agenda, cores, on_cluster))}.")
+
+
+def _await_goals(plan: Plan, workdir: Path, seconds: float) -> None:
+    """The last job's output may reach this host after its receipt."""
+    deadline = time.monotonic() + seconds
+    for job in plan.goals:
+        while not ((stored := look_at(workdir / job.output)) and stored.serves(job.identity)):
+            if time.monotonic() > deadline:
+                raise FarfieldError(f"{workdir / job.output} has not appeared. Raise cluster.latency_seconds.")
+            time.sleep(0.5)
+
+
+def _carry_out(request: Request, args: argparse.Namespace, profile: Profile | None, cores: int) -> Plan:
+    recipe, workdir, on_cluster = request.load(), request.workdir, bool(profile and profile.on_cluster)
+    read_stamp(workdir)
+    with locked(workdir) as lock:
+        agenda = _introduce(plan := make_plan(request, recipe), workdir, args.rerun)
+        print(_count(agenda, "to run"), flush=True)
+        if not agenda.pending:
+            return plan
+        if profile:
+            profile.check()
+        agenda.mark_reruns()
+        arguments = ["--cores", str(cores), *(profile.arguments(recipe.cluster) if profile else ()), *args.passed_on]
+        wait = recipe.cluster.latency_seconds if on_cluster else 0
+        with handed_over(workdir, steps_of(plan, agenda, cores, on_cluster), recipe.cluster, wait) as folder:
+            launch(workdir, folder, arguments, lock, on_cluster, verbose=bool(args.passed_on))
+        if on_cluster and not args.passed_on:
+            _await_goals(plan, workdir, wait)
+    return plan
 
 
 def _summarise(results: Path, seconds: float) -> None:
@@ -55,33 +106,26 @@ def _summarise(results: Path, seconds: float) -> None:
     print(f"\n{results / 'wer.csv'} and report.html, after {seconds:.0f} s")
 
 
-def _dry_run(plan: Plan, workdir: Path, cores: int, extra: list[str]) -> None:
-    """Leaves no work directory behind."""
-    with tempfile.TemporaryDirectory() as folder:
-        save_plan(plan, Path(folder, "plan.json"))
-        place = workdir if workdir.is_dir() else Path(folder)
-        launch(place, Path(folder, "plan.json"), cores, ["--dry-run", *extra], None, verbose=True)
-
-
 def run(args: argparse.Namespace) -> int:
     started = time.monotonic()
-    if args.cores < 1:
+    if args.cores is not None and args.cores < 1:
         raise InputError("--cores must be at least 1")
     for stage in set(args.rerun) - set(STAGES):
         raise InputError(f"--rerun: unknown stage '{stage}'. {suggestion(stage, STAGES)}")
+    profile = find_profile(args.profile) if args.profile else None
+    on_cluster = bool(profile and profile.on_cluster)
+    cores = args.cores or (CLUSTER_CORES if on_cluster else available_cores())
     workdir = args.workdir or Path("work", Path(args.recipe).stem)
     request = Request(args.recipe, workdir, args.targets, args.corpus, args.size, args.engine, args.set)
-    recipe = request.load()
     if args.dry_run or {"-n", "--dry-run", "--dryrun"} & set(args.passed_on):
-        _introduce(plan := make_plan(request, recipe, record=False))
-        _dry_run(plan, workdir, args.cores, _for_snakemake(plan, workdir, args))
+        plan = make_plan(request, request.load(), record=False)
+        _dry_run(plan, _introduce(plan, workdir, args.rerun), cores, on_cluster)
         return 0
-    read_stamp(workdir)
-    with locked(workdir) as lock:
-        _introduce(plan := make_plan(request, recipe))
-        save_plan(plan, workdir / PRIVATE / "plan.json")
-        extra = _for_snakemake(plan, workdir, args)
-        launch(workdir, Path(PRIVATE, "plan.json"), args.cores, extra, lock, verbose=bool(args.passed_on))
-    if plan.goals[0].stage == "results" and (workdir / "results/wer.csv").exists():
-        _summarise(workdir / "results", time.monotonic() - started)
+    try:
+        plan = _carry_out(request, args, profile, cores)
+    except (FarfieldError, OSError) as error:
+        raise FarfieldError(with_advice(str(error), workdir)) from error
+    last = plan.goals[0]
+    if last.stage == "results" and (stored := look_at(workdir / last.output)) and stored.serves(last.identity):
+        _summarise(workdir / last.output, time.monotonic() - started)
     return 0

@@ -31,6 +31,8 @@ class Job:
     engine: str | None
     settings: Mapping[str, Any]
     inputs: Mapping[str, Sequence["Job"]] = field(default_factory=dict)
+    known_as: Mapping[str, Any] = field(default_factory=dict)
+    """Where the user's files were before they moved. In the identity, these stand for the settings of the same name."""
 
     @property
     def output(self) -> str:
@@ -38,16 +40,24 @@ class Job:
         return f"{STAGES[self.stage].folder}/{self.name}".rstrip("/")
 
     @cached_property
+    def parents(self) -> list["Job"]:
+        """Each input once, whatever its roles."""
+        return list({job.output: job for jobs in self.inputs.values() for job in jobs}.values())
+
+    @cached_property
     def identity(self) -> str:
         inputs = {role: [job.identity for job in jobs] for role, jobs in self.inputs.items()}
-        text = canonical([self.stage, STAGES[self.stage].version, self.engine, self.settings, inputs])
+        settings = {**self.settings, **self.known_as}
+        text = canonical([self.stage, STAGES[self.stage].version, self.engine, settings, inputs])
         return hashlib.sha256(text.encode()).hexdigest()[:20]
 
     def describe(self) -> str:
-        """All that the process which runs the job is told. Snakemake reruns the job when this changes."""
+        """All that the process which runs the job is told. `needs` has the identity of each input."""
         inputs = {role: [job.output for job in jobs] for role, jobs in self.inputs.items()}
         own = {"stage": self.stage, "name": self.name, "output": self.output, "identity": self.identity}
-        return canonical({**own, "engine": self.engine, "settings": self.settings, "inputs": inputs})
+        links = {"inputs": inputs, "needs": {job.output: job.identity for job in self.parents}}
+        moved = {"known_as": self.known_as} if self.known_as else {}
+        return canonical({**own, "engine": self.engine, "settings": self.settings, **links, **moved})
 
 
 def with_ancestors(jobs: Sequence[Job], seen: set[str] | None = None) -> Iterator[Job]:
@@ -56,5 +66,5 @@ def with_ancestors(jobs: Sequence[Job], seen: set[str] | None = None) -> Iterato
     for job in jobs:
         if job.output not in seen:
             seen.add(job.output)
-            yield from with_ancestors([parent for parents in job.inputs.values() for parent in parents], seen)
+            yield from with_ancestors(job.parents, seen)
             yield job

@@ -1,11 +1,11 @@
 """Where an iterative job stands, so that it resumes from its last iteration."""
 
-import shutil
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 from farfield.formats.atomic import read_json, write_json
+from farfield.stages.stored import remove
 
 T = TypeVar("T")
 Part = tuple[Any, Callable[[Path, Any], object]]
@@ -40,10 +40,11 @@ class Checkpoint:
         for name, (value, write) in parts.items():
             if value is not None and self._saved.get(name) is not value:
                 self._files[name], self._saved[name] = f"{name}.{self.done}", value
+                remove(self._folder / self._files[name])  # a killed attempt may have begun it
                 write(self._folder / self._files[name], value)
         write_json(self._index, {"files": self._files, "curve": self.curve})
-        for path in (self._folder / name for name in before - set(self._files.values())):
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
+        for name in before - set(self._files.values()):
+            remove(self._folder / name)
 
 
 def by_method(path: Path, value: Any) -> None:

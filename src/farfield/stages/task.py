@@ -2,7 +2,7 @@
 
 import importlib
 import resource
-import shutil
+import socket
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -17,10 +17,13 @@ from farfield.engines.engine import Engine
 from farfield.errors import some
 from farfield.formats.atomic import read_json, write_json
 from farfield.recipe.job import RECORD
+from farfield.stages.stored import bytes_in, files_in, publish, publish_among, remove
 
 Item = TypeVar("Item")
 Typed = TypeVar("Typed", bound=BaseModel)
 SECONDS_BETWEEN_REPORTS = 5.0
+FILES_CHECKED = 20
+"""A record names this many files of its folder, so that a run notices if they were removed by hand."""
 
 
 class Task:
@@ -33,6 +36,7 @@ class Task:
         self.scratch = Path("scratch", job["output"])
         self.out, self.kept = self.scratch / "out", self.scratch / job["identity"]
         self.notes: list[dict[str, Any]] = []
+        self.recorded: dict[str, Any] = {}  # further keys for the record
         self._reported = time.monotonic()
 
     @cached_property
@@ -84,27 +88,44 @@ def _peak_megabytes() -> int:
     return round(peak / (2**20 if sys.platform == "darwin" else 2**10))
 
 
-def _publish(out: Path, output: Path) -> None:
-    """Snakemake has removed the old output. Only results/, which may hold the user's files too, is still there."""
-    output.parent.mkdir(parents=True, exist_ok=True)
-    if not output.exists():
-        out.rename(output)
-        return
-    for file in sorted(out.iterdir(), key=lambda file: file.name == "wer.csv"):
-        file.replace(output / file.name)
+def _cpu_seconds() -> float:
+    return sum(sum(resource.getrusage(who)[:2]) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+
+
+def _record(task: Task, seconds: float) -> dict[str, Any]:
+    return {
+        **task.job,
+        "farfield": __version__,
+        "host": socket.gethostname(),
+        "threads": task.threads,
+        "seconds": round(seconds, 2),
+        "cpu_seconds": round(_cpu_seconds(), 2),
+        "peak_mb": _peak_megabytes(),
+        "disk_mb": round(bytes_in(task.out) / 2**20, 3),
+        "files": sorted((path.name for path in task.out.iterdir()), reverse=True)[:FILES_CHECKED],
+        "notes": task.notes,
+        **task.recorded,
+    }
+
+
+def tidy_scratch(task: Task) -> None:
+    """Remove all that an earlier attempt has left, but for this job's checkpoints."""
+    for leftover in set(task.scratch.glob("*")) - {task.kept}:
+        remove(leftover)
 
 
 def perform(job: Mapping[str, Any], threads: int, log: TextIO) -> None:
+    """The job's former output stays until the new one is complete."""
     started, task = time.monotonic(), Task(job, threads, log)
-    for leftover in set(task.scratch.glob("*")) - {task.kept}:
-        shutil.rmtree(leftover)
+    tidy_scratch(task)
     task.out.mkdir(parents=True)
     task.kept.mkdir(exist_ok=True)
     importlib.import_module(f"farfield.stages.{job['stage']}").run(task)
-    seconds = time.monotonic() - started
-    cpu = sum(sum(resource.getrusage(who)[:2]) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    cost = {"seconds": round(seconds, 2), "cpu_seconds": round(cpu, 2), "peak_mb": _peak_megabytes()}
-    write_json(task.out / RECORD, {**job, "farfield": __version__, "threads": threads, **cost, "notes": task.notes})
-    _publish(task.out, Path(job["output"]))
-    shutil.rmtree(task.scratch)
+    seconds, shared = time.monotonic() - started, job["stage"] == "results"
+    if shared:
+        task.recorded["published"] = sorted(path.relative_to(task.out).as_posix() for path in files_in(task.out))
+    write_json(task.out / RECORD, _record(task, seconds))
+    (publish_among if shared else publish)(task.out, Path(job["output"]))
+    task.kept.rename(task.scratch / "spent")  # half a checkpoint must never be found
+    remove(task.scratch)
     task.say(f"done in {seconds:.1f} s")

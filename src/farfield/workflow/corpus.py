@@ -13,8 +13,8 @@ from farfield.recipe.schema import Recipe
 SYNTHETIC_RATE = 16000
 
 
-def corpus_facts(recipe: Recipe, cache: Path | None) -> tuple[CorpusFacts, list[str]]:
-    """The facts, and the notes for the user. `cache` remembers a check that found no problem."""
+def corpus_facts(recipe: Recipe, cache: Path, remember: bool) -> tuple[CorpusFacts, list[str]]:
+    """The facts, and the notes for the user. `cache` has the last check that found no problem."""
     if recipe.corpus is None:
         if recipe.synthesis is None:
             raise InputError("this recipe needs a corpus: give --corpus DIR, or `corpus` in the recipe")
@@ -24,13 +24,13 @@ def corpus_facts(recipe: Recipe, cache: Path | None) -> tuple[CorpusFacts, list[
     with contextlib.suppress(InputError):  # the full check says more
         fingerprints = corpus_fingerprints(folder)
     state = [str(folder), fingerprints, recipe.audio.model_dump()]
-    known = read_json(cache) if cache and cache.exists() else {}
+    known = read_json(cache) if cache.exists() else {}
     if known.get("state") != state:
         report = check_corpus(folder, sample_rate=recipe.audio.sample_rate, allow_commands=recipe.audio.allow_commands)
         if report.problems:
             raise InputError("\n  ".join([f"the corpus {folder} cannot be used:", *report.problems]))
         known = {"state": state, "notes": report.notes, "sets": {name: s.to_json() for name, s in report.sets.items()}}
-        if cache:
+        if remember:
             write_json(cache, known)
     sets = {name: SetSummary.from_json(value) for name, value in known["sets"].items()}
     return CorpusFacts(str(folder), fingerprints or corpus_fingerprints(folder), sets), known["notes"]

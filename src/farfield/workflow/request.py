@@ -1,20 +1,25 @@
 """From what the user typed to the plan that Snakemake runs. Every check that needs no long work happens here."""
 
 import importlib.util
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from farfield.formats.atomic import write_json
+from farfield.formats.atomic import read_json, write_json
 from farfield.recipe.job import Job, with_ancestors
 from farfield.recipe.load import load_recipe
-from farfield.recipe.plan.planner import Planner
+from farfield.recipe.plan.planner import CorpusFacts
 from farfield.recipe.plan.targets import plan_targets
 from farfield.recipe.schema import Recipe
 from farfield.workflow.choice import EngineChoice
 from farfield.workflow.corpus import corpus_facts
+from farfield.workflow.moves import MovePlanner
 from farfield.workflow.results import with_results
-from farfield.workflow.workdir import PRIVATE, identity_in, keep_apart, read_stamp, write_stamp
+from farfield.workflow.workdir import PRIVATE, keep_apart, read_stamp, write_stamp
+
+LAST_REQUEST = f"{PRIVATE}/request.json"
+SYNTHETIC_HOURS = 0.001
+"""The length of an utterance that has yet to be made."""
 
 
 @dataclass(frozen=True)
@@ -36,43 +41,52 @@ class Request:
             keep_apart(self.workdir, Path(recipe.corpus))
         return recipe
 
+    def save(self) -> None:
+        paths = {"base": str(self.base.absolute()), "corpus": self.corpus and str(self.corpus), "workdir": None}
+        write_json(self.workdir / LAST_REQUEST, asdict(self) | paths)
+
+    @classmethod
+    def last_in(cls, workdir: Path) -> "Request | None":
+        if not (workdir / LAST_REQUEST).exists():
+            return None
+        saved = read_json(workdir / LAST_REQUEST)
+        paths = {"base": Path(saved["base"]), "corpus": saved["corpus"] and Path(saved["corpus"]), "workdir": workdir}
+        return cls(**saved | paths)
+
 
 @dataclass(frozen=True)
 class Plan:
     goals: list[Job]
     engines: dict[str, str]
     notes: list[str]
+    recipe: Recipe
+    sets: Mapping[str, tuple[float, int]]
+    """The hours and the number of speakers of each set."""
 
     @property
     def jobs(self) -> list[Job]:
         return list(with_ancestors(self.goals))
 
-    def to_json(self) -> dict[str, object]:
-        """What the Snakefile reads."""
-        return {"goals": [job.output for job in self.goals], "jobs": [job.describe() for job in self.jobs]}
 
-
-def outdated(plan: Plan, workdir: Path) -> list[Job]:
-    """The first jobs whose stored output has another identity. Snakemake misses them if its own records are lost."""
-    differing = [job for job in plan.jobs if identity_in(workdir / job.output) not in (None, job.identity)]
-    outputs = {job.output for job in differing}
-    return [job for job in differing if outputs.isdisjoint(own.output for jobs in job.inputs.values() for own in jobs)]
+def _sizes(recipe: Recipe, facts: CorpusFacts) -> dict[str, tuple[float, int]]:
+    if facts.folder or not recipe.synthesis:
+        return {name: (own.seconds / 3600, max(1, own.speakers)) for name, own in facts.sets.items()}
+    train, test = recipe.synthesis.train or 300, recipe.synthesis.test or 100
+    return {name: (SYNTHETIC_HOURS * (train if name == "train" else test), 4) for name in facts.sets}
 
 
 def make_plan(request: Request, recipe: Recipe, record: bool = True) -> Plan:
-    """With `record`, the work directory is stamped, and remembers the engines and the check of the corpus."""
-    kept = read_stamp(request.workdir)["engines"]
-    facts, notes = corpus_facts(recipe, request.workdir / PRIVATE / "corpus.json" if record else None)
+    """With `record`, the work directory is stamped, and remembers the request, the engines and the corpus's check."""
+    workdir, kept = request.workdir, read_stamp(request.workdir)["engines"]
+    facts, notes = corpus_facts(recipe, workdir / PRIVATE / "corpus.json", record)
     choice = EngineChoice(request.engine, recipe.engines, kept)
-    planner = Planner(recipe, facts, choice, has_torch=importlib.util.find_spec("torch") is not None)
+    has_torch = importlib.util.find_spec("torch") is not None
+    planner = MovePlanner(recipe, facts, choice, has_torch, workdir=workdir, remember=record)
     goals = plan_targets(planner, request.targets)
     engines = dict(choice.chosen)
     left_out = list(planner.notes)
-    goals = with_results(planner, goals, request.targets, request.workdir, Path(request.recipe).name, notes)
+    goals = with_results(planner, goals, request.targets, workdir, Path(request.recipe).name, notes)
     if record:
-        write_stamp(request.workdir, {**kept, **engines})
-    return Plan(goals, engines, [*notes, *left_out])
-
-
-def save_plan(plan: Plan, path: Path) -> None:
-    write_json(path, plan.to_json())
+        write_stamp(workdir, {**kept, **engines})
+        request.save()
+    return Plan(goals, engines, [*notes, *left_out], recipe, _sizes(recipe, facts))

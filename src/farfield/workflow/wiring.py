@@ -1,70 +1,101 @@
-"""A plan as the rules see it: for each stage, functions from wildcards to inputs and parameters."""
+"""A run's steps as the rules see them: functions from the wildcard `step` to inputs, resources and parameters.
+
+A rule's output is a receipt in the run's own folder. So Snakemake runs every step that it is given, whatever the
+times of the files, and never removes a job's folder. Every node reads this module, so it imports little.
+"""
 
 import json
+import math
+import os
 import shlex
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from farfield.errors import InputError, suggestion
-from farfield.formats.atomic import read_json
+from farfield.errors import FarfieldError
+from farfield.recipe.catalogue import STAGES
 
-JOB = f"{shlex.quote(sys.executable)} -P -m farfield.cli.job"
-"""The command of every rule. With -P, nothing in the work directory can shadow a module."""
-TABLE = "results/wer.csv"
-KEYS = ("recipe", "targets", "corpus", "workdir", "size", "engine", "set")
-
-
-def _words(value: Any) -> list[str]:
-    return shlex.split(value) if isinstance(value, str) else [str(word) for word in value]
-
-
-def _plan_from(config: Mapping[str, Any], base: Path) -> tuple[Path, dict[str, Any]]:
-    """For plain `snakemake --config recipe=... corpus=...`, which plans by itself."""
-    from farfield.workflow.request import Request, make_plan
-
-    for key in config.keys() - KEYS:
-        raise InputError(f"unknown --config key '{key}'. {suggestion(key, KEYS)}")
-    recipe = str(config.get("recipe", "demo"))
-    default = base / "work" / Path(recipe).stem if Path.cwd() == base else Path.cwd()
-    request = Request(
-        recipe=recipe,
-        workdir=base / str(config.get("workdir", default)),
-        targets=_words(config.get("targets", ())),
-        corpus=Path(str(config["corpus"])) if "corpus" in config else None,
-        size=config.get("size"),
-        engine=config.get("engine", "auto"),
-        overrides=_words(config.get("set", ())),
-        base=base,
-    )
-    return request.workdir, make_plan(request, request.load()).to_json()
+RUNS = Path(".farfield/runs")
+STEPS = "steps.json"
+GROUPS = "groups"
+STAND_IN = "work"
+"""Where Snakemake runs outside the work directory, this link leads there."""
+TIME_MARGIN = 3.0
+SPARE_MINUTES = 15
 
 
 class Wiring:
-    def __init__(self, config: Mapping[str, Any], base: str) -> None:
-        """`farfield run` passes a finished plan as `config["plan"]`. `base` is where Snakemake was started."""
+    def __init__(self, config: Mapping[str, Any], base: str, is_main: bool) -> None:
+        """`farfield run` passes its run's folder as `config["run"]`. `base` is where Snakemake was started."""
+        if "run" in config:
+            folder, self._run = Path(), Path(config["run"])
+        else:
+            from farfield.workflow.plain import plan_here
+
+            try:
+                folder, self._run = plan_here(config, Path(base), is_main)
+            except FarfieldError as error:
+                raise SystemExit(f"farfield: error: {error}") from error
         try:
-            folder, plan = (
-                (Path(), read_json(Path(config["plan"]))) if "plan" in config else _plan_from(config, Path(base))
-            )
-        except InputError as error:
-            raise SystemExit(f"farfield: error: {error}") from error
+            content = json.loads((folder / self._run / STEPS).read_text(encoding="utf-8"))
+        except FileNotFoundError:
+            raise SystemExit("The run that submitted this job has ended.") from None
+        self._steps, self._cluster = content["steps"], content["cluster"]
+        self._home = Path(STAND_IN if "stand_in" in config else ".")
+        os.environ["FARFIELD_PYTHON"] = sys.executable  # for the profiles
         self.workdir = str(folder)
-        self.goals = [TABLE if goal == "results" else goal for goal in plan["goals"]]
-        parsed = [(json.loads(text), text) for text in plan["jobs"]]
-        self._jobs = {(job["stage"], job["name"]): (job, text) for job, text in parsed}
+        self.log = f"{self._run}/logs/{{step}}.log"
+        # With -P, nothing in the work directory can shadow a module.
+        job = [
+            sys.executable,
+            "-P",
+            "-m",
+            "farfield.cli.job",
+            f"--run={self._run / STEPS}",
+            f"--wait={content['wait']}",
+        ]
+        self.command = f"cd {self._home} && {shlex.join(job)}"
+        read = {name for step in self._steps.values() for name in step["after"]}
+        self.goals = [f"{self._run}/done/{name}" for name in self._steps if name not in read]
 
-    def _find(self, stage: str, wildcards: Any) -> tuple[dict[str, Any], str]:
-        name = wildcards.get("name", "")
-        if (stage, name) not in self._jobs:
-            raise LookupError(f"the targets need no {stage} job '{name}': name its system in --config targets=...")
-        return self._jobs[stage, name]
+    def receipt(self, stage: str) -> str:
+        """The output pattern for a stage's jobs, or for groups."""
+        folder = STAGES[stage].folder if stage in STAGES else stage
+        return f"{self._run}/done/{{step,{folder}(?:/.+)?}}"
 
-    def inputs(self, stage: str) -> Callable[[Any], list[str]]:
-        return lambda wildcards: sorted(
-            {p for paths in self._find(stage, wildcards)[0]["inputs"].values() for p in paths}
-        )
+    def inputs(self, wildcards: Any) -> list[str]:
+        return [f"{self._run}/done/{name}" for name in self._steps[wildcards.step]["after"]]
 
-    def job(self, stage: str) -> Callable[[Any], str]:
-        return lambda wildcards: self._find(stage, wildcards)[1]
+    def jobs(self, wildcards: Any) -> str:
+        return str(self._steps[wildcards.step]["jobs"])
+
+    def threads(self, wildcards: Any) -> int:
+        return int(self._steps[wildcards.step]["threads"])
+
+    def _on_disk(self, folder: str) -> float:
+        try:
+            return float(json.loads((self._home / folder / "job.json").read_bytes())["disk_mb"])
+        except (OSError, ValueError, KeyError):  # its group has yet to make it
+            return 0.0
+
+    def memory(self, wildcards: Any, attempt: int) -> int:
+        """In megabytes. A retry asks for twice as much."""
+        needs = self._steps[wildcards.step]["memory"]
+        most = max(own + sum(self._on_disk(key) * factor for key, factor in loads.items()) for own, loads in needs)
+        limit = (self._cluster["max_memory_gb"] or math.inf) * 1000
+        return math.ceil(min(most * self._cluster["memory_factor"] * 2 ** (attempt - 1), limit))
+
+    def runtime(self, wildcards: Any, attempt: int) -> int:
+        """In minutes. A retry asks for twice as much."""
+        minutes = self._steps[wildcards.step]["minutes"] * TIME_MARGIN + SPARE_MINUTES
+        return math.ceil(min(minutes * 2 ** (attempt - 1), (self._cluster["max_hours"] or math.inf) * 60))
+
+    @property
+    def placement(self) -> dict[str, Callable[[Any], Any]]:
+        """Only what the recipe sets, so that a profile's defaults hold for the rest."""
+
+        def resource(key: str) -> Callable[[Any], Any]:
+            return lambda wildcards: self._steps[wildcards.step]["placement"].get(key)
+
+        return {key: resource(key) for key in sorted({k for step in self._steps.values() for k in step["placement"]})}

@@ -1,22 +1,25 @@
 """A work directory: its format stamp, its lock, and the engines that it has settled on."""
 
-import errno
-import fcntl
 import os
-import socket
+import re
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from farfield.errors import FarfieldError, InputError, some
 from farfield.formats.atomic import read_json, write_json
+from farfield.formats.locks import is_held, may_be_alive, this_process, try_lock
 from farfield.recipe.catalogue import STAGES
-from farfield.recipe.job import RECORD
+from farfield.stages.stored import read_record
 
 FORMAT = 1
 STAMP = "farfield.json"
 PRIVATE = ".farfield"
+LOCK = f"{PRIVATE}/lock"
+WINDING_DOWN = 120.0
+"""Seconds that the rest of a killed run may take to cancel its jobs."""
 OURS = {"scratch", "logs", *(stage.folder for stage in STAGES.values())}
 
 
@@ -53,28 +56,65 @@ def read_stamp(folder: Path) -> dict[str, Any]:
     return stamp
 
 
+def open_existing(folder: Path) -> None:
+    """For the commands that make no work directory."""
+    if not (folder / STAMP).exists():
+        below = sorted(folder.glob(f"*/{STAMP}")) or sorted(folder.glob(f"work/*/{STAMP}"))
+        hint = f"Did you mean {below[0].parent}?" if below else "Give the --workdir of a run."
+        raise InputError(f"{folder} is no farfield work directory: it has no {STAMP}. {hint}")
+    read_stamp(folder)
+
+
 def identity_in(folder: Path) -> str | None:
     """The identity of the job whose output this is, if it is there."""
-    return read_json(folder / RECORD)["identity"] if (folder / RECORD).exists() else None
+    return record["identity"] if (record := read_record(folder)) else None
 
 
 def write_stamp(folder: Path, engines: dict[str, str]) -> None:
     write_json(folder / STAMP, {"format": FORMAT, "engines": dict(sorted(engines.items()))})
 
 
+def _named_in_lock(folder: Path) -> dict[str, Any]:
+    with suppress(FileNotFoundError):
+        if match := re.match(r"process (\d+) on (\S+)", (folder / LOCK).read_text(errors="replace")):
+            return {"pid": int(match[1]), "host": match[2]}
+    return {}
+
+
+def _in_words(process: dict[str, Any]) -> str:
+    return "process {pid} on {host}".format(**process) if process else "another run"
+
+
+def holder_of(folder: Path) -> str | None:
+    named = _named_in_lock(folder)
+    return _in_words(named) if is_held(folder / LOCK, named) else None
+
+
+def _acquire(folder: Path, descriptor: int) -> None:
+    started = time.monotonic()
+    while not (ours := try_lock(descriptor)):
+        named = _named_in_lock(folder)
+        if ours is None:
+            if not may_be_alive(named):
+                return
+            advice = f"This file system has no locks, so if that run has ended, remove {folder / LOCK}."
+            raise FarfieldError(f"{folder} is in use by {_in_words(named)}. {advice}")
+        # `status` holds the lock for an instant.
+        if time.monotonic() - started > (WINDING_DOWN if named and not may_be_alive(named) else 0.3):
+            raise FarfieldError(f"{folder} is in use by {_in_words(named)}. Wait for it to end, or stop it.")
+        time.sleep(0.1)
+
+
 @contextmanager
 def locked(folder: Path) -> Iterator[int]:
     """Hold the directory. The lock lasts as long as any process has the descriptor, so a killed run leaves none."""
     (folder / PRIVATE).mkdir(parents=True, exist_ok=True)
-    with (folder / PRIVATE / "lock").open("a+") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            file.seek(0)
-            raise FarfieldError(f"{folder} is in use by {file.read().strip() or 'another run'}") from None
-        except OSError as error:
-            if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):  # a file system without locks
-                raise
+    with (folder / LOCK).open("ab", buffering=0) as file:
+        _acquire(folder, file.fileno())
         file.truncate(0)
-        print(f"process {os.getpid()} on {socket.gethostname()}", file=file, flush=True)
-        yield file.fileno()
+        with suppress(OSError):  # `clean` must work on a full disk
+            os.write(file.fileno(), f"{_in_words(this_process())}\n".encode())
+        try:
+            yield file.fileno()
+        finally:
+            file.truncate(0)

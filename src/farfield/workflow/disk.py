@@ -1,0 +1,31 @@
+"""Room on the disk."""
+
+import shutil
+from pathlib import Path
+
+NEARLY_FULL = 2**20
+_SIGNS = ("No space left on device", "Disk quota exceeded")
+
+
+def is_full(folder: Path) -> bool:
+    try:
+        return shutil.disk_usage(folder).free < NEARLY_FULL
+    except OSError:
+        return False
+
+
+def with_advice(message: str, folder: Path) -> str:
+    """Many programs and libraries do not say why they could not write."""
+    advice = "The disk is full. Make room, as with `farfield clean`, and run the same command again."
+    if advice not in message and (is_full(folder) or any(sign in message for sign in _SIGNS)):
+        return f"{message.rstrip('.')}. {advice}"
+    return message
+
+
+def size(count: float) -> str:
+    """A number of bytes, for people."""
+    for unit in ("kB", "MB", "GB"):
+        count /= 1024
+        if count < 1000:
+            return f"{count:.0f} {unit}" if count >= 10 or unit == "kB" else f"{count:.1f} {unit}"
+    return f"{count / 1024:.1f} TB"

@@ -1,0 +1,178 @@
+"""Why each job must run, in the words of the recipe."""
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from farfield.errors import some
+from farfield.recipe.job import Job, canonical
+from farfield.recipe.schema import Recipe
+from farfield.stages.attempt import unfinished
+from farfield.workflow.agenda import Agenda
+from farfield.workflow.moves import PLACES
+
+# Values that a job takes from elsewhere in the recipe. A group of settings is found in the recipe by itself.
+_KEYS = {
+    "frontend": "frontends.{frontend}",
+    "source": "frontends.{frontend}.source",
+    "frame_shift": "the frame_shift of its features",
+    "rate": "the sample rate",
+    "shard": "shards",
+    "silence_weight": "passes.basis.silence_weight",
+    "vector_per": "the unit of adaptation",
+    "lacking": "the audio that the corpus lacks",
+    "arpa": "passes.rescore.lm",
+}
+_ORDERS = {"main": "lm.order", "large": "passes.rescore.order"}
+
+
+def _groups(value: Any, key: str = "") -> Iterator[tuple[int, str]]:
+    if isinstance(value, BaseModel):
+        yield id(value), key
+    for name, own in dict(value).items() if isinstance(value, BaseModel | dict) else ():
+        yield from _groups(own, f"{key}.{name}".lstrip("."))
+
+
+def _shown(value: Any) -> str:
+    return "unset" if value is None else value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _differences(key: str, old: Any, new: Any) -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in {**new, **old}:
+            yield from _differences(f"{key}.{name}", old.get(name), new.get(name))
+    elif old != new:
+        before, after = _shown(old), _shown(new)
+        yield f"{key}: {before} -> {after}" if len(before + after) < 100 else f"{key} has changed"
+
+
+def _in_full(old: Any, new: BaseModel) -> tuple[Any, Any]:
+    """A record leaves out the defaults."""
+    try:
+        return type(new).model_validate(old).model_dump(mode="json"), new.model_dump(mode="json")
+    except ValidationError:
+        return old, json.loads(canonical(new))
+
+
+def _files_behind(job: Job) -> str:
+    if "frontend" in job.settings:
+        return f"the code or audio of frontends.{job.name.partition('/')[0]} has changed"
+    if "arpa" in job.settings:
+        return f"{job.settings['arpa']} has changed"
+    parts = {"data": f"the corpus's set {job.name}", "lang": "the lexicon", "grammar": "the corpus's lm.arpa"}
+    return f"{parts.get(job.stage, 'a file that it reads')} has changed"
+
+
+class Reasons:
+    def __init__(self, agenda: Agenda, recipe: Recipe) -> None:
+        self._agenda, self._keys = agenda, dict(_groups(recipe))
+        self._attempts = dict(unfinished(agenda.workdir))
+        self._causes: dict[str, list[str]] = {}
+
+    def _changed_settings(self, job: Job, stored: Mapping[str, Any]) -> Iterator[str]:
+        now = json.loads(canonical(job.settings))
+        changed = [key for key in {**now, **stored} if stored.get(key) != now.get(key)]
+        if job.stage == "results":
+            yield from ["the systems, tables or notes of the report have changed"] * bool(changed)
+        elif "kind" in changed:
+            yield f"{self._keys.get(id(job.settings.get('model')), 'model')}.kind: {stored.get('kind')} -> {now.get('kind')}"
+        else:
+            names = {**_KEYS, "order": _ORDERS.get(job.name, "order")}
+            for key in changed:
+                value, old, new = job.settings.get(key), stored.get(key), now.get(key)
+                if key == "fingerprint" or (key in PLACES and old and new):
+                    yield from [_files_behind(job)] * (not job.known_as)
+                    continue
+                if isinstance(value, BaseModel) and old is not None:
+                    old, new = _in_full(old, value)
+                elif key == "shard" and old and new:
+                    old, new = old[1], new[1]
+                name = names.get(key, key).format(frontend=Path(job.name).parts[0].split(".")[0] if job.name else "")
+                yield from _differences(self._keys.get(id(value), name), old, new)
+
+    def _own_causes(self, job: Job, record: Mapping[str, Any]) -> list[str]:
+        causes = list(dict.fromkeys(self._changed_settings(job, record["settings"])))
+        if record.get("engine") != job.engine:
+            causes.append(f"the engine: {record.get('engine')} -> {job.engine}")
+        return causes
+
+    def _changed_inputs(self, job: Job, record: Mapping[str, Any]) -> list[Job]:
+        if "needs" in record:
+            return [own for own in job.parents if record["needs"].get(own.output) != own.identity]
+        return [own for own in job.parents if self.is_stale(own) or not self._agenda.stored[own.output]]
+
+    def _first_causes(self, job: Job) -> list[str]:
+        """The changes that a stale job goes back to."""
+        if job.output not in self._causes:
+            causes = []
+            if self.is_stale(job) and (stored := self._agenda.stored[job.output]):
+                inherited = (c for own in self._changed_inputs(job, stored.record) for c in self._first_causes(own))
+                causes = list(dict.fromkeys([*self._own_causes(job, stored.record), *inherited]))
+            self._causes[job.output] = causes
+        return self._causes[job.output]
+
+    def is_stale(self, job: Job) -> bool:
+        stored = self._agenda.stored[job.output]
+        return stored is not None and stored.record["identity"] != job.identity
+
+    def _why_stale(self, job: Job, record: Mapping[str, Any]) -> str:
+        inputs = self._changed_inputs(job, record)
+        if (own := self._own_causes(job, record)) and job.stage != "results":
+            return some(own, 4)
+        if inputs:
+            causes = list(dict.fromkeys(cause for own in inputs for cause in self._first_causes(own)))
+            before = {path for paths in record["inputs"].values() for path in paths}
+            verb = "has changed" if inputs[0].output in before else "is new"
+            return f"its input {inputs[0].output} {verb}" + (f" ({some(causes, 2)})" if causes else "")
+        if own:
+            return some(own)
+        if record["inputs"] != json.loads(job.describe())["inputs"]:
+            return "it has other inputs"
+        version = f"the stage '{job.stage}' has a new version"
+        return version if "needs" in record else f"an input has changed, or {version}"
+
+    def _state(self, job: Job) -> str:
+        agenda, stored = self._agenda, self._agenda.stored[job.output]
+        reader = agenda.read_by.get(job.output)
+        needed = f", and {reader.output} needs it" if reader else ""
+        if job.output in agenda.forced:
+            return f"--rerun {job.stage}" if job.output in agenda.asked_again else "it follows what --rerun names"
+        if stored is None:
+            return "not made yet"
+        if self.is_stale(job):
+            return self._why_stale(job, stored.record)
+        if stored.redo:
+            return "an earlier --rerun asked for it"
+        if stored.freed:
+            return f"clean has freed it{needed}"
+        if stored.missing:
+            return f"{some(stored.missing, 2)} has been removed{needed}"
+        return "the corpus has moved or been copied, which retrains nothing"
+
+    def of(self, job: Job) -> str:
+        attempt = self._attempts.get(job.output)
+        if attempt is None or attempt.facts.get("identity") != job.identity:
+            return self._state(job)
+        fate = "it is running now" if attempt.running else "it failed" if attempt.error else "it was interrupted"
+        return f"{self._state(job)}; {fate}"
+
+
+def with_shards_joined(rows: Mapping[str, str]) -> list[tuple[str, str]]:
+    """Shards that have the same text share a row, as in `features/ch1.mfcc/dev/1-16`."""
+    families: dict[tuple[str, str], list[int]] = {}
+    for output, text in rows.items():
+        folder, _, last = output.rpartition("/")
+        if folder and last.isdecimal():
+            families.setdefault((folder, text), []).append(int(last))
+        else:
+            families[output, text] = []
+    joined = []
+    for (folder, text), numbers in families.items():
+        starts = sorted(n for n in numbers if n - 1 not in numbers)
+        ends = sorted(n for n in numbers if n + 1 not in numbers)
+        runs = ",".join(str(a) if a == b else f"{a}-{b}" for a, b in zip(starts, ends, strict=True))
+        joined.append((f"{folder}/{runs}" if runs else folder, text))
+    return joined
