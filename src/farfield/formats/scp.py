@@ -13,7 +13,9 @@ from farfield.formats.paths import FileFinder, find_entry, folded, list_folder
 from farfield.formats.problems import Problems
 from farfield.formats.source import Command, Part
 from farfield.formats.text import scan_table, write_table
+from farfield.formats.wave_archive import Archived
 
+_IN_ARCHIVE = re.compile(r"(.+):([0-9]{1,18})")
 _ARGUMENT = re.compile(r""""([^"]*)"|'([^']*)'|((?:\\.|[^\s;|&<>()"'])+)""")
 _AUDIO_SUFFIXES = (".wav", ".flac", ".sph", ".wv1", ".wv2", ".mp3", ".ogg", ".opus", ".m4a", ".raw", ".pcm", ".gz")
 
@@ -68,6 +70,8 @@ class ScpReader:
             kind, cause = "lines without audio", "has no audio. Write the id, a space, then the path."
         elif found := self.finder.find(value):
             return found
+        elif (entry := _IN_ARCHIVE.fullmatch(value)) and (found := self.finder.find(entry[1])):
+            return Archived(found, int(entry[2]))
         else:
             kind = "missing audio files"
             where = "" if value.startswith("/") else f" under {' or '.join(self.finder.bases)}"
@@ -114,7 +118,7 @@ def _entry(part: Part) -> str:
     else:
         entry = str(part)
         # Kaldi would take these names for a command, an offset into an archive, or a shorter name.
-        if re.search(r"(\||:\d+|\s)$", entry):
+        if not isinstance(part, Archived) and re.search(r"(\||:\d+|\s)$", entry):
             entry = f"cat {shlex.quote(entry)} |"
     if "\n" in entry or "\r" in entry:
         raise InputError(f"{entry!r} has a line break, which a Kaldi table cannot hold. Rename the file.")

@@ -1,4 +1,4 @@
-"""Where an utterance's samples come from: files or commands, whole or a segment."""
+"""Where an utterance's samples come from: files, archives or commands, whole or a segment."""
 
 import subprocess
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ import numpy as np
 from farfield.errors import InputError
 from farfield.formats.audio import Audio, AudioInfo, audio_info, decode_audio, decoded_info, read_audio, unpack_stream
 from farfield.formats.cache import RECORDINGS
+from farfield.formats.wave_archive import Archived
 
 SEGMENT_OVERSHOOT = 0.5
 """Seconds by which a segment may end after its recording, as in Kaldi."""
@@ -28,7 +29,8 @@ class Command(NamedTuple):
     def __str__(self) -> str:
         return f"the output of `{self.line}`"
 
-    def run(self) -> bytes:
+    def read(self) -> bytes:
+        """Run it."""
         try:
             done = subprocess.run(
                 self.line, shell=True, cwd=self.directory, stdin=subprocess.DEVNULL, capture_output=True
@@ -44,7 +46,7 @@ class Command(NamedTuple):
         return unpack_stream(done.stdout, str(self))
 
 
-Part = str | Command
+Part = str | Command | Archived
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,6 +73,11 @@ class AudioSource:
     def has_commands(self) -> bool:
         return any(isinstance(part, Command) for part in self.parts)
 
+    @property
+    def files(self) -> list[Path]:
+        """Those that are read directly."""
+        return [Path(p.path if isinstance(p, Archived) else p) for p in self.parts if not isinstance(p, Command)]
+
     def read(self) -> Audio:
         """Safe on any thread. The segments of a piped or compressed recording share one decoding of it."""
         first, last = 0, None
@@ -89,9 +96,7 @@ class AudioSource:
 
     def recording_info(self) -> AudioInfo:
         """The size of the whole recording."""
-        return self._stacked(
-            [decoded_info(self._output(p), str(p)) if isinstance(p, Command) else audio_info(p) for p in self.parts]
-        )
+        return self._stacked([self._part_info(part) for part in self.parts])
 
     def info_within(self, recording: AudioInfo) -> AudioInfo:
         """`info`, for a caller that has `recording_info` already."""
@@ -99,18 +104,26 @@ class AudioSource:
         return AudioInfo(recording.channels if self.channel is None else 1, last - first, recording.rate)
 
     def to_json(self) -> list[Any]:
-        parts = [list(part) if isinstance(part, Command) else str(part) for part in self.parts]
+        parts = [list(part) if isinstance(part, tuple) else str(part) for part in self.parts]
         return [parts, self.start, self.end, self.channel]
 
     @classmethod
     def from_json(cls, value: Sequence[Any]) -> "AudioSource":
-        return cls(tuple(part if isinstance(part, str) else Command(*part) for part in value[0]), *value[1:])
+        def part(own: Any) -> Part:
+            return own if isinstance(own, str) else Archived(*own) if isinstance(own[1], int) else Command(*own)
 
-    def _output(self, command: Command) -> bytes:
-        return RECORDINGS.get(command, command.run) if self.is_segment else command.run()
+        return cls(tuple(map(part, value[0])), *value[1:])
+
+    def _output(self, part: Command | Archived) -> bytes:
+        return RECORDINGS.get(part, part.read) if self.is_segment else part.read()
+
+    def _part_info(self, part: Part) -> AudioInfo:
+        if isinstance(part, Command):
+            return decoded_info(self._output(part), str(part))
+        return part.info() if isinstance(part, Archived) else audio_info(part)
 
     def _read_part(self, part: Part, first: int, last: int | None) -> Audio:
-        if isinstance(part, Command):
+        if isinstance(part, Command | Archived):
             return decode_audio(self._output(part), str(part), first, last)
         return read_audio(part, first, last)
 

@@ -9,6 +9,7 @@ from typing import Any
 from farfield.errors import InputError, some
 from farfield.formats.audio import AudioInfo
 from farfield.formats.datadir import Utterance
+from farfield.formats.limits import check_length, check_size
 from farfield.formats.problems import Problems
 from farfield.formats.source import AudioSource, Part
 
@@ -61,6 +62,7 @@ def survey_audio(folder: Path, utterances: list[Utterance], problems: Problems) 
         "reverberated.scp": {u.id: u.reverberated for u in utterances if u.reverberated},
     }
     measured = {name: _measure(folder / name, sources, problems) for name, sources in tables.items()}
+    _check_sizes(folder / "wav.scp", utterances, measured["wav.scp"], problems)
     for name, infos in measured.items():
         for key, info in infos.items():
             if info.rate not in survey.rates:
@@ -95,6 +97,18 @@ def _measure(table: Path, sources: dict[str, AudioSource], problems: Problems) -
             kind = "bad segments" if recordings[source.parts] else "unreadable recordings"
             problems.add(f"{table}, id '{key}': {error}", kind=f"{kind} in {table}")
     return infos
+
+
+def _check_sizes(table: Path, utterances: list[Utterance], infos: dict[str, AudioInfo], problems: Problems) -> None:
+    """A segment's length is known even if its command was not tried."""
+    for own in utterances:
+        try:
+            if own.id in infos:
+                check_size(f"{table}, id '{own.id}': it", infos[own.id])
+            elif own.audio.has_commands and own.audio.end is not None:
+                check_length(f"{table}, id '{own.id}': it", own.audio.end - own.audio.start)
+        except InputError as error:
+            problems.add(str(error), kind=f"utterances past a limit in {table}")
 
 
 def _summarise(utterances: list[Utterance], infos: dict[str, AudioInfo]) -> SetSummary:

@@ -15,6 +15,7 @@ from farfield.errors import InputError
 from farfield.formats.atomic import write_json
 from farfield.formats.audio import AudioInfo
 from farfield.formats.datadir import write_data_dir
+from farfield.formats.limits import check_channel_limit
 from farfield.formats.paths import find_entry
 from farfield.formats.source import AudioSource
 from farfield.parallel import ordered_map
@@ -65,8 +66,9 @@ def plan_jobs(request: Request) -> list[Job]:
     targets = _targets(request, recordings)
     infos = ordered_map(lambda recording: recording.source.info(), recordings, request.threads)
     jobs = [Job(*job) for job in zip(recordings, infos, targets, strict=True)]
-    read = [Path(part) for job in jobs for part in _files_of(job.recording)]
+    read = [file for job in jobs for file in job.recording.files]
     for job in jobs:
+        check_channel_limit(job.recording.label, job.info.channels)
         if frontend.folder:
             read.append(find_enhanced(frontend.folder, job.recording.id))
         else:
@@ -74,12 +76,6 @@ def plan_jobs(request: Request) -> list[Job]:
                 check_channels(step, job.info.channels, job.recording.label)
     _check_targets(jobs, read)
     return jobs
-
-
-def _files_of(recording: Recording) -> list[str]:
-    utterance = recording.utterance
-    sources = [utterance.audio, utterance.clean, utterance.reverberated] if utterance else [recording.source]
-    return [part for source in sources if source for part in source.parts if isinstance(part, str)]
 
 
 def _targets(request: Request, recordings: list[Recording]) -> list[Path]:

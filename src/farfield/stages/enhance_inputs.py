@@ -1,4 +1,4 @@
-"""Turns the arguments of `farfield enhance` into recordings."""
+"""Turns the arguments of `farfield enhance` and `farfield transcribe` into recordings."""
 
 import re
 from collections import defaultdict
@@ -30,6 +30,13 @@ class Recording:
     @property
     def label(self) -> str:
         return self.id if self.utterance else str(self.source.parts[0])
+
+    @property
+    def files(self) -> list[Path]:
+        """Its audio files, with those of its other tables."""
+        own = self.utterance
+        sources = [own.audio, own.clean, own.reverberated] if own else [self.source]
+        return [file for source in sources if source for file in source.files]
 
 
 def is_data_dir(path: Path) -> bool:
