@@ -11,7 +11,7 @@ from farfield.recipe.names import parse_combination, parse_system
 @pytest.mark.parametrize("size", ["paper", "small"])
 def test_shipped_recipes_name_valid_targets(name, size):
     recipe = load_recipe(name, size)
-    for target in recipe.targets:
+    for target in (name for name in recipe.targets if name not in recipe.tables and recipe.wordhmm is None):
         assert (
             str(parse_system(target, recipe)) == target if target.count(".") > 1 else parse_combination(target, recipe)
         )

@@ -15,10 +15,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sample-rate", type=_rate, metavar="HZ", help="accept mixed rates, as a run with audio.sample_rate set does"
     )
+    parser.add_argument("--lang", type=Path, metavar="DIR", help="a Kaldi lang directory in place of the lexicon")
 
 
 def run(args: argparse.Namespace) -> int:
-    report = check_corpus(args.corpus, sample_rate=args.sample_rate, allow_commands=not args.no_commands)
+    report = check_corpus(
+        args.corpus, sample_rate=args.sample_rate, allow_commands=not args.no_commands, lang=args.lang
+    )
     if report.sets:
         print(f"{'set':<6}{'utterances':>11}{'speakers':>10}{'minutes':>9}{'Hz':>7}{'channels':>10}  conditions")
     for name, summary in report.sets.items():

@@ -10,6 +10,7 @@ from pathlib import Path
 from farfield.errors import InputError, some
 from farfield.formats.arpa import read_arpa
 from farfield.formats.datadir import describe_data_dir, scan_data_dir
+from farfield.formats.kaldi.lang_dir import GRAMMAR, check_lang
 from farfield.formats.lexicon import Lexicon, read_lexicon
 from farfield.formats.paths import find_entry, list_folder
 from farfield.formats.problems import Problems
@@ -22,6 +23,7 @@ __all__ = [
     "SetSummary",
     "check_corpus",
     "corpus_fingerprints",
+    "find_lang",
     "find_lexicon",
     "find_lm",
     "unknown_words_note",
@@ -41,25 +43,40 @@ class CorpusReport:
 
 def find_lexicon(folder: Path) -> Path:
     folder = Path(folder)
-    if path := find_entry(folder, "lexicon.txt") or find_entry(folder, "lexiconp.txt"):
+    if path := _lexicon_in(folder):
         return path
     raise InputError(f"{folder / 'lexicon.txt'} is missing. Write one line for each word: the word, then its phones.")
+
+
+def _lexicon_in(folder: Path) -> Path | None:
+    return find_entry(folder, "lexicon.txt") or find_entry(folder, "lexiconp.txt")
+
+
+def find_lang(folder: Path) -> Path | None:
+    """A Kaldi lang directory, which stands in for a lexicon that is absent."""
+    return None if _lexicon_in(folder) else find_entry(folder, "lang_test") or find_entry(folder, "lang")
 
 
 def find_lm(folder: Path) -> Path | None:
     return find_entry(Path(folder), "lm.arpa")
 
 
-def check_corpus(folder: Path, *, sample_rate: int | None = None, allow_commands: bool = True) -> CorpusReport:
-    """Read every table and every audio header. `sample_rate` is the rate to which a run will convert the audio."""
+def check_corpus(
+    folder: Path, *, sample_rate: int | None = None, allow_commands: bool = True, lang: Path | None = None
+) -> CorpusReport:
+    """Read every table and every audio header.
+
+    `sample_rate` is the rate to which a run will convert the audio. `lang` is a lang directory in place of the lexicon.
+    """
     folder, report, problems = Path(folder), CorpusReport(), Problems()
     if nothing := _nothing_found(folder):
         return CorpusReport(problems=[nothing])
-    lexicon = None
+    lexicon, lang = None, lang or find_lang(folder)
     with problems.caught():
-        lexicon = read_lexicon(find_lexicon(folder))
+        lexicon = check_lang(lang) if lang else read_lexicon(find_lexicon(folder))
     with problems.caught():
-        report.notes += _lm_notes(folder, lexicon)
+        given = lang and (lang / GRAMMAR).exists()
+        report.notes += [f"The LM is {GRAMMAR} of {lang}."] if given else _lm_notes(folder, lexicon)
     rates: dict[int, str] = {}
     for name in SETS:
         scan = scan_data_dir(folder / name, problems, allow_commands=allow_commands)
@@ -81,7 +98,7 @@ def check_corpus(folder: Path, *, sample_rate: int | None = None, allow_commands
     return report
 
 
-def corpus_fingerprints(folder: Path) -> dict[str, str]:
+def corpus_fingerprints(folder: Path, lang: Path | None = None) -> dict[str, str]:
     """A digest of each set, of the lexicon and of the LM ("" if there is none). It opens no audio and runs no command.
 
     A set's digest covers its parsed tables, and the place, size and time of its audio files.
@@ -93,7 +110,9 @@ def corpus_fingerprints(folder: Path) -> dict[str, str]:
     for name in SETS:
         digests[name] = _digest(describe_data_dir(folder / name, problems))
     problems.raise_any()
-    digests["lexicon"] = _digest([json.dumps(read_lexicon(find_lexicon(folder)))])
+    lang = lang or find_lang(folder)
+    lexicon = [check_lang(lang), (lang / GRAMMAR).exists()] if lang else read_lexicon(find_lexicon(folder))
+    digests["lexicon"] = _digest([json.dumps(lexicon)])
     lm = find_lm(folder)
     digests["lm"] = _digest(_spaced_tokens(read_text(lm))) if lm else ""
     return digests

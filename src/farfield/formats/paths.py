@@ -31,6 +31,15 @@ def find_entry(folder: Path, name: str) -> Path | None:
     return next((folder / names[key] for key in wanted if key in names), None)
 
 
+def find_similar(base: Path, name: str) -> Path:
+    """A file or folder that a recipe names. Reading text changes accents and spaces, and editors curl quotes."""
+    exact = base / os.path.expanduser(name)
+    if os.path.lexists(exact):
+        return exact
+    plain = base.absolute() / os.path.expanduser(name.strip("“”‘’„").replace("\\", "/"))
+    return Path(FileFinder([]).walk("/", str(plain)) or exact)
+
+
 class FileFinder:
     """Makes the paths of a table absolute. `stamps` keeps the size and time of each file found."""
 
@@ -46,7 +55,7 @@ class FileFinder:
                 return path
         name = os.path.expanduser(name.strip("\"'").replace("\\", "/"))
         for base in ["/"] if name.startswith("/") else self.bases:
-            if (similar := self._walk(base, name)) and self.is_file(similar):
+            if (similar := self.walk(base, name)) and self.is_file(similar):
                 return similar
         return None
 
@@ -60,7 +69,8 @@ class FileFinder:
         self.stamps[path] = status.st_size, status.st_mtime_ns
         return True
 
-    def _walk(self, path: str, name: str) -> str | None:
+    def walk(self, path: str, name: str) -> str | None:
+        """From the folder `path` along `name`, however each of its parts is written."""
         for part in filter(None, name.split("/")):
             if not os.path.exists(os.path.join(path, part)):
                 if path not in self._listings:

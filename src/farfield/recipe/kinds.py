@@ -35,8 +35,12 @@ class Discriminative(Settings):
     complement: Complement = Field(default_factory=Complement)
 
 
+def _has_start(model: Model) -> bool:
+    return not (isinstance(model, Mono) or (isinstance(model, Gmm) and model.exp))
+
+
 def _parents(model: Model) -> list[str]:
-    if isinstance(model, Mono):
+    if isinstance(model, Mono) or not _has_start(model):
         return []
     against = model.complement.against if isinstance(model, SequenceTraining) and model.complement else ()
     return [model.start, *against]
@@ -44,6 +48,8 @@ def _parents(model: Model) -> list[str]:
 
 def _check_ancestry(models: Mapping[str, Model], path: list[str]) -> None:
     for parent in _parents(models[path[-1]]):
+        if not parent:
+            raise ValueError(f"models.{path[-1]}.start: name the model that it starts from, or give `exp`")
         if parent not in models:
             raise ValueError(f"models.{path[-1]}: unknown model '{parent}'. {suggestion(parent, models)}")
         if parent in path:
@@ -72,5 +78,5 @@ def check_models(models: Mapping[str, Model], features: Collection[str]) -> None
     for name in models:
         _check_ancestry(models, [name])
     for name, model in models.items():
-        if not isinstance(model, Mono):
+        if not isinstance(model, Mono) and _has_start(model):
             _check_start(name, model, models[model.start], features)

@@ -2,43 +2,19 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import yaml
 from pydantic import ValidationError
 
 from farfield.errors import InputError, suggestion
-from farfield.formats.text import read_text
+from farfield.formats.paths import find_similar
 from farfield.recipe.expand import Tree, expand_models, merge
 from farfield.recipe.messages import explain
 from farfield.recipe.schema import Recipe
+from farfield.recipe.yaml_text import parse_yaml, read_yaml
 from farfield.shipped import shipped
 
 _PATH_KEYS = {"function", "command", "folder", "steps"}
-
-
-class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, of which YAML would silently keep the last."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        keys = [key for key, _ in node.value if isinstance(key, yaml.ScalarNode)]
-        for index, key in enumerate(keys):
-            if any(key.value == earlier.value for earlier in keys[:index]):
-                raise yaml.MarkedYAMLError(problem=f"the key '{key.value}' is repeated", problem_mark=key.start_mark)
-        return {str(key): value for key, value in super().construct_mapping(node, deep).items()}
-
-
-def _read_yaml(path: Path) -> Tree:
-    try:
-        tree = yaml.load(read_text(path).expandtabs(), _Loader)
-    except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{path}{line}: not valid YAML: {error.problem}") from error
-    except (yaml.YAMLError, ValueError) as error:
-        raise InputError(f"{path}: not valid YAML: {error}") from error
-    if not isinstance(tree, dict | None):
-        raise InputError(f"{path}: a recipe is a mapping of keys to settings, such as `targets: [ch1.mfcc.lda]`")
-    return tree or {}
 
 
 def shipped_recipes() -> dict[str, Path]:
@@ -49,8 +25,8 @@ def find_recipe(recipe: str | Path, base: Path = Path()) -> Path:
     known = shipped_recipes()
     if str(recipe) in known:
         return known[str(recipe)]
-    if (base / recipe).is_file():
-        return (base / recipe).absolute()
+    if (path := find_similar(base, str(recipe))).is_file():
+        return path.absolute()
     raise InputError(f"'{recipe}' is neither a file nor a shipped recipe. {suggestion(str(recipe), known)}")
 
 
@@ -58,10 +34,15 @@ def _lineage(path: Path, children: tuple[Path, ...] = ()) -> list[tuple[Path, Tr
     """The recipes that this one extends, and then itself."""
     if path.resolve() in children:
         raise InputError(f"{path}: the recipes extend each other in a cycle")
-    tree = _read_yaml(path)
+    tree = read_yaml(path)
     parent = tree.pop("extends", None)
-    earlier = [] if parent is None else _lineage(find_recipe(str(parent), path.parent), (*children, path.resolve()))
-    return [*earlier, (path, tree)]
+    if parent is None:
+        return [(path, tree)]
+    try:
+        earlier = find_recipe(str(parent), path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: extends: {error}") from None
+    return [*_lineage(earlier, (*children, path.resolve())), (path, tree)]
 
 
 def _parse_override(text: str) -> Tree:
@@ -69,7 +50,7 @@ def _parse_override(text: str) -> Tree:
     if not equals or not all(key.strip().split(".")):
         raise InputError(f"--set {text}: expected KEY=VALUE, as in models.lda.gaussians=3000")
     try:
-        tree = yaml.load(value, _Loader)
+        tree = parse_yaml(value, tuple(key.strip().split(".")))
     except (yaml.YAMLError, ValueError):
         tree = value
     if not isinstance(tree, list | dict | bool | int | float | None) and value[:1] not in "'\"":
@@ -82,9 +63,14 @@ def _parse_override(text: str) -> Tree:
 def _anchor_paths(layer: Tree, folder: Path, homes: dict[str, Path]) -> None:
     """Relative paths count from the file that holds them. Those of front ends are resolved after validation."""
     rescore = layer["passes"].get("rescore") if isinstance(layer.get("passes"), dict) else None
-    for section, key in ((layer, "corpus"), (layer, "rirs"), (rescore, "lm")):
-        if isinstance(section, dict) and isinstance(section.get(key), str | int):
-            section[key] = str(folder / Path(str(section[key])).expanduser())
+    models = layer["models"].values() if isinstance(layer.get("models"), dict) else ()
+    places = [(layer, "corpus"), (layer, "rirs"), (layer, "lang"), (rescore, "lm"), *((own, "exp") for own in models)]
+    for section, key in places:
+        if isinstance(section, dict) and isinstance(section.get(key), str):
+            section[key] = str(find_similar(folder, section[key]))
+    for table in layer["tables"].values() if isinstance(layer.get("tables"), dict) else ():
+        if isinstance(table, dict) and str(table.get("published", "")).lower().endswith(".csv"):
+            table["published"] = str(find_similar(folder, str(table["published"])))
     if isinstance(layer.get("frontends"), dict):
         own = {
             name for name, value in layer["frontends"].items() if isinstance(value, dict) and _PATH_KEYS & set(value)
@@ -101,10 +87,10 @@ def load_recipe(
     """
     base = (base or Path()).absolute()
     path = find_recipe(recipe, base)
-    lineage, presets = _lineage(path), _read_yaml(shipped("config/sizes.yaml"))
+    lineage, presets = _lineage(path), read_yaml(shipped("config/sizes.yaml"))
     preferred = [str(tree.pop("size")) for _, tree in lineage if "size" in tree]
     size = size or ["paper", *preferred][-1]
-    layers = [(base, _read_yaml(shipped(f"config/{name}.yaml"))) for name in ("defaults", "frontends")]
+    layers = [(base, read_yaml(shipped(f"config/{name}.yaml"))) for name in ("defaults", "frontends")]
     layers.append((base, presets.get(size) or {}))
     known = set(presets)
     for file, tree in lineage:
@@ -120,6 +106,8 @@ def load_recipe(
     for folder, layer in [*layers, *((base, _parse_override(text)) for text in overrides)]:
         _anchor_paths(layer, folder, homes)
         merged = merge(merged, layer)
+    if isinstance(merged.get("targets"), str):
+        merged["targets"] = merged["targets"].replace(",", " ").split()
     try:
         merged = expand_models(merged)
         checked = Recipe.model_validate(merged)

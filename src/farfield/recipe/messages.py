@@ -10,6 +10,8 @@ from farfield.recipe.expand import Tree
 from farfield.recipe.schema import Recipe
 
 Location = tuple[Any, ...]
+_MAPPING = "expected a mapping of settings, with a space after each colon"
+_IN_YAML_TERMS = {"tuple_type": "expected a list in square brackets", "model_type": _MAPPING, "dict_type": _MAPPING}
 
 
 def _location(raw: Location) -> Location:
@@ -42,6 +44,7 @@ def explain(error: ValidationError, tree: Tree) -> str:
     lines: dict[Any, str] = {}
     for location, fault in faults:
         message = fault["msg"].removeprefix("Value error, ")
+        message = _IN_YAML_TERMS.get(fault["type"], message)
         if fault["type"] == "extra_forbidden":
             hint = suggestion(str(location[-1]), known[location]) if location in known else ""
             message = f"unknown key. {hint}".strip()

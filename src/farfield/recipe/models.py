@@ -26,6 +26,8 @@ class Gmm(Settings):
     silence_boost: float = Field(1.0, gt=0)
     """A factor on the likelihood of optional silence, in alignment only."""
     alignment: Aligning = Field(default_factory=Aligning)
+    exp: str | None = None
+    """A Kaldi exp/ directory whose model is taken as it is, in place of training."""
 
 
 class Mono(Gmm):
@@ -44,8 +46,8 @@ class Mono(Gmm):
 class Tied(Gmm):
     """Triphones with a tree of their own."""
 
-    start: str
-    """The model whose alignments training starts from."""
+    start: str = ""
+    """The model whose alignments training starts from. It is required, unless `exp` is given."""
     start_audio: Source = "distant"
     """The audio on which `start` is trained. If the corpus lacks it, the distant speech serves."""
     tree_from_start: bool = True
@@ -93,6 +95,8 @@ class Hybrid(Settings):
     """The features of that GMM, if they are not the system's: `mfcc` for a network on `fbank`."""
     input: Literal["adapted", "lda", "deltas", "static"] = "adapted"
     """The features of `start` with or without its fMLLR, or the static features with or without deltas."""
+    exp: str | None = None
+    """A Kaldi exp/ directory whose model is taken as it is, in place of training."""
 
 
 class Complement(Settings):

@@ -88,6 +88,8 @@ class Recipe(Settings):
     corpus: str | None = None
     """A corpus directory. `--corpus` overrides it."""
     synthesis: Synthesis | None = None
+    lang: str | None = None
+    """A Kaldi lang directory, in place of the corpus's lexicon. Its G.fst, if it has one, is the decoding LM."""
     shards: int = Field(16, ge=1)
     """One-pass stages split each set into this many jobs. It does not change a result."""
     engines: dict[str, Literal["kaldi", "embedded"]] = Field(default_factory=dict)

@@ -13,6 +13,7 @@ from farfield.formats.kaldi.stream import read_matrix, write_matrix
 from farfield.formats.kaldi.transitions import Transitions
 from farfield.formats.kaldi.tree import Tree, read_tree, write_tree
 from farfield.recipe.models import Lda, Mono, Sat, Tri
+from farfield.stages import imported
 from farfield.stages.checkpoint import Checkpoint, by_method
 from farfield.stages.features import FEATURES
 from farfield.stages.model_folder import ModelFolder, describe_model
@@ -161,6 +162,9 @@ class Training:
 
 
 def run(task: Task) -> None:
+    if "exp" in task.settings:
+        imported.run(task)
+        return
     training, checkpoint = Training(task), Checkpoint(task.kept)
     settings = training.settings
     if "lacking" in task.settings:

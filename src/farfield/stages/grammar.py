@@ -1,4 +1,4 @@
-"""G, from the user's ARPA file or from an n-gram model of the training text."""
+"""G, from the user's G.fst or ARPA file, or from an n-gram model of the training text."""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ from farfield.errors import InputError
 from farfield.formats.arpa import Arpa, read_arpa, write_arpa
 from farfield.formats.corpus import find_lm
 from farfield.formats.kaldi.lang import Lang
+from farfield.formats.kaldi.lang_dir import copy_grammar
 from farfield.stages.data import corpus_folder, utterances_of
 from farfield.stages.ngram import estimate_ngrams
 from farfield.stages.task import Task
@@ -34,6 +35,9 @@ def _given(task: Task, vocabulary: set[str]) -> Arpa:
 
 def run(task: Task) -> None:
     lang = Lang(task.input("lang"))
+    if "fst" in task.settings:
+        copy_grammar(Path(task.settings["fst"]), lang, task.out / "G.fst")
+        return
     vocabulary = {lang.words[word] for word in lang.pronunciations if word}
     arpa = _estimated(task, lang, vocabulary) if "order" in task.settings else _given(task, vocabulary)
     write_arpa(task.out / "lm.arpa", arpa)

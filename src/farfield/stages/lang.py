@@ -1,4 +1,4 @@
-"""A standard Kaldi lang directory from a lexicon."""
+"""A standard Kaldi lang directory from a lexicon, or a copy of the user's."""
 
 import math
 import re
@@ -12,6 +12,7 @@ from farfield.engines.options import SILENCE_PROBABILITY
 from farfield.formats.atomic import write_text
 from farfield.formats.corpus import find_lexicon
 from farfield.formats.kaldi.fst import ARC, Fst, write_fst
+from farfield.formats.kaldi.lang_dir import copy_lang
 from farfield.formats.kaldi.topology import Hmm, HmmState, Topology, write_topology
 from farfield.formats.lexicon import Lexicon, read_lexicon
 from farfield.stages.data import corpus_folder
@@ -29,7 +30,10 @@ Rows = Sequence[Sequence[str]]
 
 
 def run(task: Task) -> None:
-    write_lang(read_lexicon(find_lexicon(corpus_folder(task))), task.out)
+    if "lang" in task.settings:
+        copy_lang(Path(task.settings["lang"]), task.out)
+    else:
+        write_lang(read_lexicon(find_lexicon(corpus_folder(task))), task.out)
 
 
 def unknown_word(lexicon: Lexicon) -> str:

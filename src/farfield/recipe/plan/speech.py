@@ -3,7 +3,9 @@
 from pathlib import Path
 
 from farfield.errors import InputError
+from farfield.formats.corpus import find_lang
 from farfield.formats.digest import file_digest
+from farfield.formats.kaldi.lang_dir import GRAMMAR, check_lang, lang_digest
 from farfield.recipe.job import Job
 from farfield.recipe.plan.planner import Planner, once
 
@@ -23,14 +25,28 @@ def data(plan: Planner, subset: str) -> Job:
 
 
 @once
+def given_lang(plan: Planner) -> Path | None:
+    """The recipe's lang directory, or that of a corpus without a lexicon."""
+    if plan.recipe.lang:
+        check_lang(Path(plan.recipe.lang))
+        return Path(plan.recipe.lang)
+    return find_lang(Path(plan.corpus.folder)) if plan.corpus.folder else None
+
+
+@once
 def lang(plan: Planner) -> Job:
+    if given := given_lang(plan):
+        return plan.job("lang", "", {"lang": str(given), "fingerprint": lang_digest(given)})
     return plan.job("lang", "", _from_corpus(plan, "lexicon"), corpus=synthetic(plan))
 
 
 @once
 def grammar(plan: Planner, name: str) -> Job:
     """`main` decodes, `weak` makes denominator lattices, and `large` rescores."""
-    rescore = plan.recipe.passes.rescore
+    rescore, given = plan.recipe.passes.rescore, given_lang(plan)
+    if name == "main" and given and (given / GRAMMAR).exists():
+        settings = {"fst": str(given / GRAMMAR), "fingerprint": file_digest(given / GRAMMAR, "lang")}
+        return plan.job("grammar", name, settings, lang=lang(plan))
     if name == "main" and (synthetic(plan) or plan.corpus.fingerprints["lm"]):
         return plan.job("grammar", name, _from_corpus(plan, "lm"), lang=lang(plan), corpus=synthetic(plan))
     if name == "large" and rescore.lm:

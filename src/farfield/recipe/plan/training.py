@@ -7,7 +7,7 @@ from farfield.recipe.job import Job
 from farfield.recipe.kinds import Model
 from farfield.recipe.models import Gmm, Hybrid, Lda, Sat, SequenceTraining, Tied
 from farfield.recipe.networks import Neural, Version
-from farfield.recipe.plan import speech
+from farfield.recipe.plan import imported, speech
 from farfield.recipe.plan.planner import Planner, once
 
 
@@ -98,6 +98,14 @@ def _hybrid(plan: Planner, own: Trained, settings: Hybrid, shared: dict[str, Job
     return plan.job(stage, str(own), described, kind, start=model(plan, start), **shared, **perturbed)
 
 
+def _imported(plan: Planner, own: Trained, settings: Model, shared: dict[str, Job | list[Job]]) -> Job:
+    """The stage `gmm` takes in a model of any family. One on adapted input needs the transforms of its `start`."""
+    described, start = imported.settings_of(plan, own.features, own.model), None
+    if isinstance(settings, Hybrid) and settings.input == "adapted":
+        start = model(plan, own.named(settings.start))
+    return plan.job("gmm", str(own), described, family(plan, own.model), start=start, **shared)
+
+
 def _sequence(plan: Planner, own: Trained, settings: Model, shared: dict[str, Job | list[Job]]) -> Job:
     assert isinstance(settings, SequenceTraining)
     start, kind = own.named(settings.start), family(plan, own.model)
@@ -130,6 +138,8 @@ def model(plan: Planner, own: Trained) -> Job:
     }
     if isinstance(settings, SequenceTraining):
         return _sequence(plan, own, settings, shared)
+    if settings.exp:
+        return _imported(plan, own, settings, shared)
     if isinstance(settings, Hybrid):
         return _hybrid(plan, own, settings, shared)
     return _gmm(plan, own, settings, shared)
