@@ -42,14 +42,18 @@ def read_ctms(paths: Sequence[Path]) -> tuple[list[Ctm], dict[str, str]]:
 
 
 def write_ctm(path: Path, ctm: Mapping[str, Sequence[CtmWord]], channels: Mapping[str, str] | None = None) -> None:
-    """Write recordings in sorted order, on channel 1 unless the key or `channels` names another."""
+    write_text(path, format_ctm(ctm, channels))
+
+
+def format_ctm(ctm: Mapping[str, Sequence[CtmWord]], channels: Mapping[str, str] | None = None) -> str:
+    """Recordings in sorted order, on channel 1 unless the key or `channels` names another."""
     lines = []
     for key in sorted(ctm):
         track = key if " " in key else f"{key} {(channels or {}).get(key, '1')}"
         for start, duration, word, confidence in ctm[key]:
             ending = "\n" if confidence is None else f" {confidence:.4f}\n"
             lines.append(f"{track} {start:.3f} {duration:.3f} {word}{ending}")
-    write_text(path, "".join(lines))
+    return "".join(lines)
 
 
 def ctm_words(ctm: Mapping[str, Sequence[CtmWord]]) -> dict[str, list[str]]:

@@ -64,9 +64,12 @@ def scan_table(path: Path, problems: Problems, *, verbatim: bool = False) -> dic
 
 
 def write_table(path: Path, mapping: Mapping[str, str]) -> None:
+    write_text(Path(path), format_table(mapping))
+
+
+def format_table(mapping: Mapping[str, str]) -> str:
     """One line for each id, in the order of the C locale, which for UTF-8 is that of the code points."""
-    lines = (f"{key} {mapping[key]}\n" if mapping[key] else f"{key}\n" for key in sorted(mapping))
-    write_text(Path(path), "".join(lines))
+    return "".join(f"{key} {mapping[key]}\n" if mapping[key] else f"{key}\n" for key in sorted(mapping))
 
 
 def _numbered(text: str) -> Iterator[tuple[int, str]]:
