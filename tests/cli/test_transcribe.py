@@ -143,6 +143,17 @@ def test_mono_files_form_arrays_where_the_front_end_needs_them(work, tiny_corpus
     assert heard(work, "pbm.mfcc.tri", left, right) == {key: own[key]}
 
 
+def test_the_users_own_front_end_runs_and_a_change_in_it_is_noted(tiny_corpus, tmp_path, heard):
+    code = "def second(samples, rate):\n    print('chatter')\n    return samples[1]\n"
+    (tmp_path / "own.py").write_text(code)
+    work, system = tmp_path / "work", "own.mfcc.mono"
+    run_jobs(tiny_corpus, work, system, overrides=[f"frontends.own.function={tmp_path}/own.py:second"])
+    assert heard(work, system, tiny_corpus / "eval") == read_table(work / "scores" / system / "eval.txt")
+    assert "has changed" not in heard.said
+    (tmp_path / "own.py").write_text(code.replace("[1]", "[0]"))
+    assert heard(work, system, tiny_corpus / "eval") and "front end 'own' has changed" in heard.said
+
+
 def test_one_speaker_shares_a_transform(work, tiny_corpus, heard):
     files = [recording(tiny_corpus, number)[1] for number in range(6)]
     heard(work, "ch1.mfcc.sat.fmllr", *files)

@@ -1,9 +1,11 @@
 """`farfield transcribe`: a finished system on audio files, folders or a data directory."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Iterable
+from contextlib import redirect_stdout
 from pathlib import Path
 
 from farfield.errors import InputError
@@ -38,7 +40,8 @@ def run(args: argparse.Namespace) -> int:
         folders = args.audio if recordings[0].utterance else []
         tables = [own for folder in folders for own in folder.iterdir() if _is_table(own)]
         _check_output(args.out, [*tables, *(file for own in recordings for file in own.files)])
-    result = transcriber.transcribe(recordings, args.one_speaker, _say if sys.stderr.isatty() else lambda _: None)
+    with redirect_stdout(sys.stderr):  # the user's own front end may print
+        result = transcriber.transcribe(recordings, args.one_speaker, _say if sys.stderr.isatty() else lambda _: None)
     for note in result.notes:
         _say(f"farfield: note: {note}")
     form = args.format or ("ctm" if args.out and args.out.suffix.lower() == ".ctm" else "text")
@@ -46,6 +49,8 @@ def run(args: argparse.Namespace) -> int:
     if args.out:
         write_text(args.out, text)
     else:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")  # like a file, whatever the locale
         print(text, end="")
     return 0
 

@@ -9,6 +9,8 @@ from farfield.errors import InputError, some, suggestion
 from farfield.formats.atomic import read_json
 from farfield.recipe.catalogue import SCORED_STAGES, STAGES
 from farfield.recipe.job import RECORD
+from farfield.scoring.scored import pooled
+from farfield.stages.outcome import read_result
 from farfield.workflow.workdir import OURS, STAMP, identity_in, read_stamp
 
 PER_UTTERANCE = ("enhance", "features", "adapt", "decode", "rescore")
@@ -87,6 +89,13 @@ def check_outside(out: Path, workdir: Path) -> None:
         raise InputError(f"--out {out} lies among the outputs of the run in {workdir}. Choose another place.")
 
 
+def voters(system: Record) -> list[Record]:
+    """The members of a combination that a search has kept, in the order of their WER on dev."""
+    members = sorted(system.inputs("members"), key=lambda own: pooled(read_result(own.folder).sets["dev"]).errors)
+    picked = read_result(system.folder).chosen.get("members")
+    return members if picked is None else [own for own in members if own.name in str(picked).split()]
+
+
 def parts_of(system: Record) -> list[Record]:
     """Every job that a new recording would go through or draw on, once each."""
     found: dict[str, Record] = {}
@@ -100,12 +109,13 @@ def parts_of(system: Record) -> list[Record]:
                 f"{record.name} is a whole-word system, which only its recipe can run. "
                 "Choose a system named FRONTEND.FEATURES.MODEL."
             )
-        if record.stage not in (*PER_UTTERANCE, *SCORED_STAGES):
-            return
-        for role in record.job["inputs"]:
-            if not (role.startswith("dev_") or role.endswith("data")):
-                for own in record.inputs(role) if role in ("members", "models") else [record.input(role)]:
-                    visit(own)
+        if record.has("members"):
+            for member in voters(record):
+                visit(member)
+        elif record.stage in (*PER_UTTERANCE, *SCORED_STAGES):
+            for role in record.job["inputs"]:
+                if not (role.startswith("dev_") or role.endswith("data")):
+                    visit(record.input(role))
 
     visit(system)
     return list(found.values())

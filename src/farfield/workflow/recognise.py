@@ -11,13 +11,12 @@ from farfield.formats.ctm import Ctm, ctm_words, read_ctm, write_ctm
 from farfield.formats.kaldi.lang import Lang
 from farfield.recipe.passes import Reranking
 from farfield.recipe.schema import Combination
-from farfield.scoring.scored import pooled
 from farfield.stages.decode import LATTICES
 from farfield.stages.dlm import RERANKER, nbest_lists
 from farfield.stages.model_folder import ModelFolder
 from farfield.stages.outcome import ctm_of, read_result, weights_of
 from farfield.stages.task import Task
-from farfield.workflow.finished import Record
+from farfield.workflow.finished import Record, voters
 from farfield.workflow.replay import Replay
 
 
@@ -58,13 +57,6 @@ def _rerank(task: Task, system: Record, lattices: LatticeSystem, lang: Lang) -> 
 def _of_lattices(replay: Replay, system: Record) -> Ctm:
     lang, members = Lang(system.input("lang").folder), [_lattices(replay, own) for own in system.inputs("members")]
     return ctm_of(replay.task(system).engine.lattices.combine(members, lang), lang, system.settings["frame_shift"])
-
-
-def voters(system: Record) -> list[Record]:
-    """The members that vote, in the order of their WER on dev."""
-    members = sorted(system.inputs("members"), key=lambda own: pooled(read_result(own.folder).sets["dev"]).errors)
-    picked = read_result(system.folder).chosen.get("members")
-    return members if picked is None else [own for own in members if own.name in str(picked).split()]
 
 
 def _vote(replay: Replay, system: Record, settings: Combination) -> Ctm:
