@@ -58,3 +58,21 @@ def test_equal_systems_seldom_differ():
 
 def test_two_sentences_prove_nothing():
     assert Bootstrap([system([0, 0]), system([5, 5])]).compare(0, 1).p == 0.5
+
+
+def test_the_interval_of_an_average_against_a_plain_resampling():
+    """One condition has ten times the words of the other, and far fewer errors."""
+    rng = np.random.default_rng(1)
+    errors = {"long": (20, rng.binomial(20, 0.1, 40)), "short": (2, rng.binomial(2, 0.6, 40))}
+    utterances = [
+        ScoredUtterance(f"{name}{n}", "", name, [f"{name}{n}"] * words, [f"{name}{n}"] * (words - lost))
+        for name, (words, counts) in errors.items()
+        for n, lost in enumerate(counts)
+    ]
+    rates = np.array([100 * counts / words for words, counts in errors.values()]).ravel()
+    draws = rng.integers(80, size=(4000, 80))
+    means = [(rates[draw[draw < 40]].mean() + rates[draw[draw >= 40]].mean()) / 2 for draw in draws]
+    assert Bootstrap([utterances], averaged=True).interval() == pytest.approx(
+        np.percentile(means, [2.5, 97.5]), abs=0.5
+    )
+    assert Bootstrap([utterances]).interval().high < min(means)

@@ -1,4 +1,4 @@
-"""Which scored system is one step short of which: without a pass, with an earlier model, or with a plainer front end."""
+"""Which scored system is one step short of which: by a pass, a model, a front end or its features."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import combinations

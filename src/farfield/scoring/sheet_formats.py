@@ -3,6 +3,7 @@
 import re
 import textwrap
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby
 
 from farfield.scoring.sheet import Entry, Line, Sheet, Slot
@@ -55,8 +56,8 @@ def to_csv(sheet: Sheet) -> str:
                 names.append((", ".join(filter(None, [line.section, line.label, heading])), system, subset))
                 measured.append({key: text for pair in own for key, text in _csv_fields(*pair).items()})
                 cited.append({f"published_{slot.column.key}": each.published for slot, each in own if each.published})
-    suffixes = ("", "_low", "_high")
-    possible = [slot.column.key + suffix for suffix in suffixes for slot in sheet.slots]
+    possible = [slot.column.key for slot in sheet.slots]
+    possible += [f"{slot.column.key}_{end}" for slot in sheet.slots for end in ("low", "high")]
     possible += [f"published_{slot.column.key}" for slot in sheet.slots]
     figures = [{**first, **second} for first, second in zip(measured, cited, strict=True)]
     keys = [key for key in dict.fromkeys(possible) if any(key in own for own in figures)]
@@ -120,7 +121,21 @@ def to_latex(sheet: Sheet) -> str:
     return "\n".join(parts) + "\n"
 
 
+def _citing_only_averages(sheet: Sheet) -> Sheet:
+    keep = [slot.column.average or not slot.column.conditions for slot in sheet.slots]
+    lines = [
+        line._replace(
+            entries=[own if kept else Entry(own.measured, None) for own, kept in zip(line.entries, keep, strict=True)]
+        )
+        for line in sheet.lines
+    ]
+    cites = any(entry.published for line in lines for entry in line.entries)
+    return replace(sheet, lines=lines) if cites else sheet
+
+
 def to_text(sheet: Sheet) -> str:
+    """A terminal is too narrow for a published figure beside each condition."""
+    sheet = _citing_only_averages(sheet)
     headers = sheet.headers()
     rows = [["", *labels] for labels in zip(*headers, strict=True) if any(labels)]
     for section, lines in _sections(sheet):

@@ -65,9 +65,11 @@ class History:
 
 
 def notes_of(records: Iterable[Record]) -> list[Note]:
-    """Jobs that say the same of the same ids share a line."""
-    jobs: dict[tuple[str, tuple[str, ...]], list[str]] = {}
+    """Jobs that say the same share a line, with every id that any of them names."""
+    said: dict[str, tuple[list[str], dict[str, None]]] = {}
     for record in records:
         for note in record["notes"]:
-            jobs.setdefault((note["message"], tuple(note["ids"])), []).append(record["output"])
-    return sorted(Note(some(sorted(names), 2), message, ids) for (message, ids), names in jobs.items())
+            jobs, ids = said.setdefault(note["message"], ([], {}))
+            jobs.append(record["output"])
+            ids.update(dict.fromkeys(note["ids"]))
+    return [Note(some(jobs, 2), message, list(ids)) for message, (jobs, ids) in said.items()]

@@ -75,13 +75,16 @@ def draw_series(declared: Declared, find: Finder) -> Figure:
     return _figure(declared, curves, x_label, declared.table.y_label, remarks)
 
 
-def draw_histograms(declared: Declared, stale: bool) -> Figure:
+def draw_histograms(declared: Declared, stale: bool) -> Figure | None:
+    """None if the front end's folder has been deleted."""
     from farfield.enhance.masks import PhasePrior
     from farfield.enhance.stft import Stft
     from farfield.stages.prior import PRIOR
 
     assert declared.table.histograms
     folder = Path(STAGES["prior"].folder, declared.table.histograms.frontend)
+    if not (folder / PRIOR).exists():
+        return None
     record, prior, curves = read_json(folder / RECORD), PhasePrior.load(folder / PRIOR), []
     mask = Frontend.model_validate(record["settings"]["frontend"]).pbm
     size = Stft.at(prior.rate, mask.frame, mask.shift).size

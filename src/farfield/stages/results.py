@@ -64,7 +64,7 @@ class _Finished:
             return step_to_combination([member.name for member in members], self.dev_rates)
         return step_to_system(name, self.history.earlier_models(self.folders[name]), self.current)
 
-    def exhibit(self, entry: Mapping[str, Any], provenance: Provenance) -> Sheet | Figure:
+    def exhibit(self, entry: Mapping[str, Any], provenance: Provenance) -> Sheet | Figure | None:
         table = Table.model_validate_json(entry["declared"])
         own: dict[str, SystemResult] = {
             name: self.results[name] for name in table.systems if name not in entry["left_out"]
@@ -89,7 +89,7 @@ def run(task: Task) -> None:
     provenance = Provenance(*settings.get("provenance", ()))
     contents = Contents(
         corpus=" ".join([provenance.sentence(), *provenance.notes]),
-        exhibits=[finished.exhibit(entry, provenance) for entry in settings.get("tables", ())],
+        exhibits=[own for entry in settings.get("tables", ()) if (own := finished.exhibit(entry, provenance))],
         asked=settings.get("asked", ()),
         steps={name: step for name in finished.current if (step := finished.step_to(name))},
         curves={

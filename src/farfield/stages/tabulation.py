@@ -112,7 +112,8 @@ def fill_sheet(declared: Declared) -> Sheet:
         marks += ["(stale)"] * any(name in declared.stale for name in systems.values())
         lines.append(Line(section, row.label or row.system or "", systems, entries, " ".join(marks)))
     cites = any(entry.published for line in lines for entry in line.entries)
-    caveat = "" if declared.standing == "official" else " They come from other speech, and cannot be compared directly."
+    same_speech = table.corpus and declared.standing == "official"
+    caveat = "" if same_speech else " Without the paper's own corpus, they cannot be compared directly."
     captions = [
         f"WER in percent on {' and '.join(table.sets)}. {declared.provenance.sentence(table.corpus)}",
         f"Figures in parentheses are cited from {table.source}, and were not measured here.{caveat}" * cites,

@@ -42,7 +42,8 @@ def _table_jobs(plan: Planner, name: str) -> list[Job]:
         left_out = left_out_of(plan, name)
         jobs = [scored(plan, system) for system in table.systems if system not in left_out]
         if not jobs:
-            raise InputError(f"nothing is left of it without {'; '.join(tables.omissions(left_out))}")
+            reasons = " and ".join(dict.fromkeys(left_out.values()))
+            raise InputError(f"nothing is left of it, since {reasons}. Name other targets; `farfield list` has them.")
     except InputError as error:
         raise InputError(f"tables.{name}: {error}") from error
     plan.notes.extend(f"{name} leaves out {phrase}" for phrase in tables.omissions(left_out))

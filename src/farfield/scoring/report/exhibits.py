@@ -9,7 +9,6 @@ from farfield.scoring import svg
 from farfield.scoring.figure import Figure
 from farfield.scoring.report.markup import header_row, scrolling_table
 from farfield.scoring.sheet import Entry, Sheet, Slot
-from farfield.scoring.tables import format_interval
 
 
 def _cell(entry: Entry, slot: Slot, lowest: float | None) -> str:
@@ -17,9 +16,13 @@ def _cell(entry: Entry, slot: Slot, lowest: float | None) -> str:
     if entry.measured:
         html = f"{entry.measured.wer:.2f}"
         html = f"<b>{html}</b>" if entry.measured.wer == lowest else html
-        html += f"<small>{format_interval(entry.measured.interval)}</small>"
+        html += "<small>[{:.1f}, {:.1f}]</small>".format(*entry.measured.interval)
     cited = f"<cite>({escape(entry.published)})</cite>" if entry.published else ""
-    return f'<td class="mean">{html}{cited}</td>' if slot.column.average else f"<td>{html}{cited}</td>"
+    return (
+        f'<td class="mean">{html}{cited}</td>'
+        if slot.column.average and not slot.heading
+        else f"<td>{html}{cited}</td>"
+    )
 
 
 def _head(sheet: Sheet) -> str:

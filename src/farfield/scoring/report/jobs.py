@@ -10,7 +10,7 @@ from farfield.errors import some
 from farfield.scoring import svg
 from farfield.scoring.figure import Curve, Figure, Point
 from farfield.scoring.report.markup import figure, folded, gallery, paragraph, table
-from farfield.scoring.scored import Note, natural_key
+from farfield.scoring.scored import Note
 
 Item = TypeVar("Item")
 Record = Mapping[str, Any]
@@ -39,12 +39,12 @@ def _plots(job: str, columns: Mapping[str, Sequence[float]]) -> list[str]:
 
 
 def training_curves(curves: Mapping[str, Mapping[str, Sequence[float]]]) -> str:
-    jobs = sorted((job for job, columns in curves.items() if len(columns) > 1), key=natural_key)
+    jobs = [job for job, columns in curves.items() if len(columns) > 1]
     parts = []
     for stage, own in _by(jobs, lambda job: job.partition("/")[0]).items():
         each = (folded(job, gallery(_plots(job, curves[job]), "small"), job == own[0]) for job in own)
         summary = f"{stage}: {len(own)} job{'s' * (len(own) > 1)}"
-        parts.append(folded(summary, "\n".join(each), len(jobs) <= _MOST_UNFOLDED or stage == "gmm"))
+        parts.append(folded(summary, "\n".join(each), len(own) <= _MOST_UNFOLDED or not parts))
     return "\n".join([paragraph("From each job's curve.csv."), *parts]) if parts else ""
 
 

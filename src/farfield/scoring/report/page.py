@@ -33,7 +33,7 @@ def _opening(tables: Sequence[SetTable], ranked: Sequence[str], contents: Conten
     best = ""
     if len(ranked) > 1:
         rows = {own.name: own.cells[ranked[0]] for own in tables if ranked[0] in own.cells}
-        rates = " and ".join(f"{cells[ALL].counts.wer:.2f} % on {name}" for name, cells in rows.items())
+        rates = " and ".join(f"{cells[ALL].counts.wer:.2f} % on all of {name}" for name, cells in rows.items())
         best = (
             f'<p class="best">Best on {escape(tables[0].name)}: <b>{escape(ranked[0])}</b>, with {escape(rates)}.</p>'
         )
