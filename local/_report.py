@@ -60,14 +60,19 @@ class Report:
             self.note(f"{name}: left out {len(ids)} {cause}: {some(sorted(ids))}.", "partial")
 
     def compare(self, sets: dict[str, list[Utterance]], official: Sequence[Official]) -> None:
+        """One note for each set that differs."""
+        differences: dict[tuple[str, ...], list[str]] = {}
+        short = set()
         for row in official:
             size = size_of([own for name in row.sets for own in sets[name] if own.condition.startswith(row.condition)])
-            name = " ".join([" and ".join(row.sets), row.condition.rstrip("_")]).strip()
-            for unit, count in size.items():
-                if (wanted := getattr(row, unit)) not in (None, count):
-                    status: Status = "partial" if count < wanted and unit == "utterances" else "unofficial"
-                    self.note(f"{name}: {count} {unit}, where the official corpus has {wanted}.", status)
-                    break
+            if unit := next((unit for unit, count in size.items() if getattr(row, unit) not in (None, count)), None):
+                where = f" in {row.condition}" if row.condition else ""
+                differences.setdefault(row.sets, []).append(f"{size[unit]} of {getattr(row, unit)} {unit}{where}")
+            if size["utterances"] < row.utterances:
+                short.add(row.sets)
+        for names, listed in differences.items():
+            sentence = f"{' and '.join(names)}: the counts are not the official ones, with {', '.join(listed)}."
+            self.note(sentence, "partial" if names in short else "unofficial")
 
     def describe(self, sources: Sources) -> None:
         """Say what else in the folders may explain the result."""

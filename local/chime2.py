@@ -76,7 +76,7 @@ def _source(path: Path | None) -> AudioSource | None:
 
 
 def _name_absent(task: Draft, name: str, found: set[str]) -> None:
-    """WSJ0's index says which sentences a partial copy lacks. Disc 2 lacks the files of speaker 401 that it lists."""
+    """WSJ0's index says what a partial copy lacks. Its entries for speaker 401 on disc 2 have no audio there."""
     if name in _INDICES and (path := task.sources.first(_INDICES[name])):
         entries = (
             re.search(rf"/({_ID})(?:\.wv1)?$", line.lower()) for line in lines_of(path) if not _UNUSED.match(line)

@@ -51,7 +51,7 @@ def draft(request: Request) -> Draft:
         if subset in MINI:
             task.report.note(f"{subset} is a part of Mini LibriSpeech.", "unofficial")
         elif len(ids) != SIZES[subset]:
-            sentence = f"{subset}: {len(ids)} utterances, where the official corpus has {SIZES[subset]}."
+            sentence = f"{subset}: the count is not the official one, with {len(ids)} of {SIZES[subset]} utterances."
             task.report.note(sentence, "partial" if len(ids) < SIZES[subset] else "unofficial")
     if subsets:
         task.report.note(f"The subsets are {', '.join(subsets)}.")
@@ -59,7 +59,9 @@ def draft(request: Request) -> Draft:
     dictionary = read_dictionary(sources.first(rf"librispeech-lexicon\.txt{PACKED}"))
     if not dictionary:
         dictionary = read_cmudict(sources)
-        task.report.missing(LEXICON, "so CMUdict takes its place" if dictionary else "and neither was CMUdict")
+        task.report.missing(
+            LEXICON, "so CMUdict takes its place" if dictionary else "nor was CMUdict, which could take its place"
+        )
     add_language(task, dictionary, MODELS, request.lm)
     return task
 
@@ -69,7 +71,7 @@ def _fill_missing_sets(task: Draft) -> None:
     moved = sorted({own.speaker for own in task.sets["dev"]})[1::2]
     for name, example in {"train": "train-clean-100", "dev": "dev-clean", "eval": "test-clean"}.items():
         if not task.sets[name]:
-            part = Part(f"a subset for {name}", f"{example}/19/198/19-198-0000.flac", "OpenSLR (resource 12)")
+            part = Part(f"a subset for {name}", f"{example}/SPEAKER/CHAPTER/*.flac", "OpenSLR (resource 12)")
             shared = name == "eval" and moved
             task.report.missing(part, "so half the speakers of dev form eval" if shared else f"so there is no {name}")
     if not task.sets["eval"]:

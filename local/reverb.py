@@ -1,5 +1,6 @@
 """The REVERB challenge of 2014: WSJCAM0 in measured rooms (SimData), and MC-WSJ-AV's meeting room (RealData)."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -107,6 +108,8 @@ def _draft_task(out: Path, sources: Sources, parts: Parts, channels: int) -> Dra
             task.report.missing(LISTS[name], f"so {name} lacks the conditions that they list")
         _add_simulated(task, parts, name, testing, channels)
         _add_real(task, parts, name, part, channels)
+        if any(own.condition.startswith("real") for own in task.sets[name]):  # RealData has no clean speech
+            task.sets[name] = [replace(own, clean=None) for own in task.sets[name]]
     return task
 
 
@@ -132,13 +135,13 @@ def _add_simulated(task: Draft, parts: Parts, name: str, wanted: dict[str, list[
         sentence = f"{name}: the simulated audio was generated here, by the organisers' procedure."
         task.report.note(sentence, "official" if name == "train" else "regenerated")
     absent = {key for key, versions in wanted.items() if any((key, own) not in audio for own in versions)}
-    incomplete = bool(absent) or not wanted
+    incomplete = bool(absent) or not (wanted or parts.simulated)
     has_speech = bool(possible) if wanted else bool(parts.clean)
     if not has_speech and (incomplete or name == "train"):
         task.report.missing(SPEECH, f"so {name} has no clean speech, and none of its audio can be generated")
     if incomplete and (lacking or not parts.tools):
-        files = f"without {some(sorted(lacking))} " if len(lacking) < len(needed) else ""
-        task.report.missing(TOOLS[name], f"so {files}the audio of {name} cannot be generated")
+        without = f"without {some(sorted(lacking))} " if len(lacking) < len(needed) else ""
+        task.report.missing(TOOLS[name], f"so {without}the simulated audio that {name} lacks cannot be generated")
     task.report.left_out(name, absent, f"sentences whose simulated audio is not there on {channels} channels")
     if not parts.dots:
         task.report.missing(DOTS, "so there is no text for training or SimData")
@@ -158,7 +161,8 @@ def _id(key: str, version: Version) -> str:
 def _plan_generation(
     task: Draft, parts: Parts, name: str, possible: dict[str, list[Version]], channels: int
 ) -> tuple[dict[tuple[str, Version], list[Path]], dict[str, AudioSource]]:
-    audio, clean = {}, {}
+    audio: dict[tuple[str, Version], list[Path]] = {}
+    clean = {}
     for key, versions in possible.items():
         names = [f"{_id(key, own)}_ch{number}" for own in versions for number in range(1, channels + 1)]
         settings = tuple(

@@ -4,7 +4,7 @@ import math
 from functools import partial
 
 from farfield.errors import some
-from farfield.formats.arpa import END, LOG_ZERO, START, Arpa, write_arpa
+from farfield.formats.arpa import END, LOG_ZERO, START, Arpa, Ngrams, write_arpa
 from farfield.formats.datadir import Utterance
 
 from ._draft import Draft, Request
@@ -50,7 +50,7 @@ def draft(request: Request) -> Draft:
         words = tuple(DIGITS[digit].split()[0] for digit in stem[:-1])
         task.sets[name].append(Utterance(key, speaker, "", words, task.readable(path, f"{usage}_{key}")))
     lexicon = {word: [tuple(phones)] for word, *phones in map(str.split, DIGITS.values())}
-    loop = {(word,): (-math.log10(len(lexicon) + 1), 0.0) for word in (*lexicon, END)}
+    loop: Ngrams = {(word,): (-math.log10(len(lexicon) + 1), 0.0) for word in (*lexicon, END)}
     task.language["lexicon.txt"] = partial(write_lexicon, lexicon=lexicon)
     task.language["lm.arpa"] = partial(write_arpa, arpa=Arpa([{(START,): (LOG_ZERO, 0.0), **loop}]))
     return task

@@ -20,7 +20,7 @@ def test_tidigits_in_every_layout(layout, tmp_path):
     sources, out = make_tidigits(tmp_path / "in", layout, train=16, strings=2), tmp_path / "out"
     label = prepare("tidigits", *sources, out=out)
     assert (label["corpus"], label["status"]) == ("tidigits", "partial")
-    assert "train and dev: 32 utterances, where the official corpus has 8623." in label["notes"]
+    assert "32 of 8623 utterances" in " ".join(label["notes"])
     report = check_corpus(out)
     assert (report.problems, report.sets["eval"].rate) == ([], 20000)
     train, dev, test = ({own.speaker for own in read_data_dir(out / name)} for name in SETS)
@@ -74,7 +74,7 @@ def test_librispeech(tmp_path):
         "test-other": [367],
     }
     label = prepare("librispeech", make_librispeech(tmp_path / "in", subsets), out=tmp_path / "out")
-    assert "train-clean-100: 4 utterances, where the official corpus has 28539." in label["notes"]
+    assert "4 of 28539 utterances" in " ".join(label["notes"])
     assert [own["utterances"] for own in label["counts"].values()] == [4, 2, 4]
     assert check_corpus(tmp_path / "out").problems == [] and not (tmp_path / "out/audio").exists()
     own = read_data_dir(tmp_path / "out/eval")[0]

@@ -38,7 +38,7 @@ def test_every_layout_gives_the_same_sound_corpus(trees, layout, tmp_path):
     label = prepare("reverb", *reversed(trees[layout]), out=tmp_path)
     assert snapshot(*trees[layout]) == before
     assert (label["format"], label["corpus"], label["status"]) == (1, "reverb", "partial")
-    assert "train: 8 utterances, where the official corpus has 7861." in label["notes"]
+    assert "train: the counts are not the official ones, with 8 of 7861 utterances." in label["notes"]
     assert not [note for note in label["notes"] if re.search("Not found|left out", note)]
     assert any("generated here" in note for note in label["notes"]) == (layout != "challenge")
     report = check_corpus(tmp_path)

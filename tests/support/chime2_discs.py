@@ -79,10 +79,9 @@ def _write_wsj0(folder, layout, lists, chosen):
             place = f"{disc(14)}/{name}" if name == "si_et_05" else f"{disc(4)}/transcrp/dots/{name}"
             tree.append(f"{place}/{key[:3]}/{key[:6]}00.dot", dot_line(key))
     training = "".join(f"11_1_1:wsj0/si_tr_s/{key[:3]}/{key}.wv1\n" for _, key in lists["si_tr_s"])
+    training += "11_2_1:wsj0/si_tr_s/401/401c0201.wv1\n"
     testing = sorted({f"11_14_1: wsj0/si_et_05/{key[:3]}/{key}\n" for _, key in lists["si_et_05"]})
-    tree.write(
-        f"{disc(13)}/doc/indices/train/tr_s_wv1.ndx", f";; SI-84\n11_2_1:wsj0/si_tr_s/401/401c0201.wv1\n{training}"
-    )
+    tree.write(f"{disc(13)}/doc/indices/train/tr_s_wv1.ndx", f";; SI-84\n{training}")
     tree.write(f"{disc(13)}/doc/indices/test/nvp/si_et_05.ndx", "".join([";; November 1992\n", *testing]))
     write_models(tree, f"{disc(13)}/lng_modl" if layout == "upper" else f"{disc(13)}/doc/lng_modl")
     return sorted(tree.root.iterdir())
