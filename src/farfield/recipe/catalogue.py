@@ -32,10 +32,19 @@ STAGES = {
     "dlm": Stage("dlm", 1, ("lattices",), "train the discriminative LM"),
     "score": Stage("scores", 1, ("lattices",), "choose weights on dev; best paths, reranking or MBR; count errors"),
     "combine": Stage("combinations", 1, ("lattices",), "ROVER, its search, or lattice combination"),
+    "room": Stage("rooms", 1, (), "align, resample or simulate a room's responses"),
+    "word_features": Stage("word_features", 1, (), "features for whole-word models, clean or in a room"),
+    "word_models": Stage("word_models", 1, (), "train whole-word models"),
+    "word_retrain": Stage("word_retrained", 1, (), "single-pass retraining to mel spectra"),
+    "word_search": Stage("remos_scores", 1, (), "tune and score REMOS or one of its baselines"),
+    "word_frontend": Stage("word_enhanced", 1, (), "dereverberate with the front end that dev picks"),
+    "word_variance": Stage("variance_scores", 1, (), "adapt, tune and score with compensated variances"),
+    "word_curves": Stage("variance_curves", 1, (), "adaptation against the amount of speech, and the course of EM"),
+    "word_draws": Stage("variance_draws", 1, (), "score one point of those curves"),
     "results": Stage("results", 1, (), "the tables and the report"),
 }
 
-SCORED_STAGES = ("score", "combine")
+SCORED_STAGES = ("score", "combine", "word_search", "word_variance", "word_draws")
 """Their jobs leave a result.json, and get rows in the table."""
 
 ENGINE_CHOICES = tuple(name for name, stage in STAGES.items() if stage.facets)
