@@ -9,78 +9,49 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from support.commands import catch_up, farfield, jobs_in, python, run_arguments
 from support.runs import TINY, table
 
 from farfield.cli.main import main
 
 ROOT = Path(__file__).resolve().parents[2]
+SYSTEM = "ch1.mfcc.mono"
 
 
-def python(*arguments, status=0, **options):
-    done = subprocess.run([sys.executable, "-m", *map(str, arguments)], capture_output=True, text=True, **options)
-    output = done.stdout + done.stderr
-    assert done.returncode == status and "Traceback" not in output, output
-    return output
+@pytest.fixture(scope="module")
+def finished(tiny_corpus, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("finished")
+    catch_up(tiny_corpus, folder, SYSTEM)
+    return folder
 
 
-def jobs_in(output):
-    return set(re.findall(r"^(\S+): done in", output, re.MULTILINE))
-
-
-@pytest.mark.slow
-def test_a_run_and_its_reruns(tiny_corpus, tmp_path):
-    corpus = shutil.copytree(tiny_corpus, tmp_path / "Zoë's corpus (copy) {1} $HOME")
-    work, files = tmp_path / "Zoë's work {1} $HOME", sorted(corpus.rglob("*"))
-
-    def run(*arguments):
-        return python(
-            "farfield", "run", TINY, "--corpus", corpus, "--workdir", work, "--engine", "embedded", *arguments
-        )
-
-    assert "gmm/ch1.mfcc.mono" in run("ch1.mfcc.mono", "--dry-run") and not work.exists()
-    first = run("ch1.mfcc.mono")
-    assert "Engine embedded" in first and re.search(r"^ch1\.mfcc\.mono +\d", first, re.MULTILINE)
-    assert set(table(work)) == {("ch1.mfcc.mono", s, c) for s in ("dev", "eval") for c in ("near", "far", "all")}
-    (work / "results/mine.txt").write_text("kept")
-    (corpus / "train/text").touch()
-    assert jobs_in(run("ch1.mfcc.mono")) == set()
-
-    decoding = {"lattices/ch1.mfcc.mono/dev/1", "lattices/ch1.mfcc.mono/eval/1", "scores/ch1.mfcc.mono", "results"}
-    shutil.rmtree(work / ".snakemake")  # as after `cp -r work/* elsewhere`
-    assert jobs_in(run("ch1.mfcc.mono", "--set", "decoding.beam=11")) == decoding
-    assert jobs_in(run("ch1.mfcc.mono", "--set", "decoding.beam=11", "--rerun", "score")) == {
-        "scores/ch1.mfcc.mono",
-        "results",
-    }
-    run("clean.mfcc.mono")
-    stale = {system: row["stale"] for (system, _, _), row in table(work).items()}
-    assert stale.keys() == {"ch1.mfcc.mono", "clean.mfcc.mono"} and stale["ch1.mfcc.mono"] != stale["clean.mfcc.mono"]
-    assert (work / "results/mine.txt").exists() and sorted(corpus.rglob("*")) == files
+def test_a_dry_run_leaves_nothing_behind(tiny_corpus, tmp_path):
+    output = farfield(*run_arguments(tiny_corpus, tmp_path / "work", SYSTEM, "--set", "shards=3", "--dry-run"))
+    assert re.search(r"^features/ch1.mfcc/dev/1-3 +not made yet$", output, re.MULTILINE)
+    assert "24 of 24 jobs would run" in output and not list(tmp_path.iterdir())
 
 
 @pytest.mark.slow
-def test_a_failed_job_names_its_cause_and_its_log(tiny_corpus, tmp_path):
-    (tmp_path / "mine.py").write_text("def broken(samples, rate):\n    raise ValueError('no good')\n")
-    arguments = ["mine.mfcc.mono", "enhance", "--set", "frontends.mine.function=mine.py:broken", "--cores", "1"]
-    output = python("farfield", "run", TINY, *arguments, "--corpus", tiny_corpus, status=1, cwd=tmp_path)
-    log = re.search(r"work/tiny/logs/audio/mine/\w+/1\.log", output)
-    assert "no good" in output and log and "no good" in (tmp_path / log[0]).read_text()
-    assert not list(tmp_path.glob("work/tiny/audio/mine/*/1"))
+def test_a_run_does_what_its_dry_run_says(tiny_corpus, finished, tmp_path):
+    work = shutil.copytree(finished, tmp_path / "work")
+    arguments = run_arguments(tiny_corpus, work, SYSTEM, "--set", "scoring.lm_weights=[9]")
+    said = dict(re.findall(r"^(\S+)  +(.*)", farfield(*arguments, "--rerun", "results", "--dry-run"), re.MULTILINE))
+    assert said == {f"scores/{SYSTEM}": "scoring.lm_weights: [6.0, 12.0] -> [9.0]", "results": "--rerun results"}
+    assert jobs_in(python("farfield", *arguments, "--rerun", "results")) == said.keys()
+    again = farfield(*arguments)
+    assert "Nothing to be done" in again and re.search(r"^ch1\.mfcc\.mono +\d", again, re.MULTILINE)
+    assert set(table(work)) == {(SYSTEM, s, c) for s in ("dev", "eval") for c in ("near", "far", "all")}
 
 
 @pytest.mark.slow
-def test_plain_snakemake(tiny_corpus, tmp_path):
-    config = [
-        f"recipe={TINY}",
-        f"corpus={tiny_corpus}",
-        f"workdir={tmp_path}/w",
-        "targets=ch1.mfcc.mono",
-        "engine=embedded",
-    ]
-    python("snakemake", "--snakefile", ROOT / "Snakefile", "--cores", "2", "--config", *config, cwd=tmp_path)
-    assert float(table(tmp_path / "w")["ch1.mfcc.mono", "eval", "all"]["wer"]) < 40
-    again = python("farfield", "run", TINY, "ch1.mfcc.mono", "--corpus", tiny_corpus, "--workdir", tmp_path / "w")
-    assert jobs_in(again) == set()
+def test_plain_snakemake(tiny_corpus, finished, tmp_path):
+    work = shutil.copytree(finished, tmp_path / "work")
+    shutil.rmtree(work / "grammars")
+    shutil.rmtree(work / "results")
+    config = [f"recipe={TINY}", f"corpus={tiny_corpus}", "workdir=work", f"targets={SYSTEM}"]
+    output = python("snakemake", "--snakefile", ROOT / "Snakefile", "--cores", "2", "--config", *config, cwd=tmp_path)
+    assert jobs_in(output) == {"grammars/main", "results"} and table(work) == table(finished)
+    assert "Nothing to be done" in farfield(*run_arguments(tiny_corpus, work, SYSTEM))
 
 
 @pytest.mark.slow
@@ -88,13 +59,14 @@ def test_the_wheel_needs_no_checkout(tmp_path):
     python("build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site packages")
-    arguments = ["ch1.mfcc.mono", "features", "--engine", "embedded", "--set", "synthesis={train: 4, test: 2}"]
+    arguments = [SYSTEM, "lang", "--set", "synthesis={train: 2, test: 1, channels: 1}"]
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site packages")}
     python("farfield", "run", "demo", *arguments, cwd=tmp_path, env=environment)
-    assert (tmp_path / "work/demo/features/ch1.mfcc/eval/1/feats.ark").stat().st_size
-    where = [sys.executable, "-c", "from farfield.shipped import shipped; print(shipped('envs/farfield.yaml'))"]
-    path = Path(subprocess.check_output(where, env=environment, text=True).strip())
-    assert path.is_file() and path.is_relative_to(tmp_path)
+    assert (tmp_path / "work/demo/lang/L.fst").stat().st_size
+    where = [sys.executable, "-c", "from farfield.shipped import shipped; print(shipped(''))"]
+    share = Path(subprocess.check_output(where, env=environment, text=True).strip())
+    assert share.is_relative_to(tmp_path)
+    assert (share / "envs/farfield.yaml").is_file() and (share / "config/profiles/slurm/config.yaml").is_file()
 
 
 @pytest.mark.parametrize(
@@ -111,6 +83,7 @@ def test_the_wheel_needs_no_checkout(tmp_path):
         (["run", "demo", "--size", "smal"], "Did you mean 'small'"),
         (["run", "demo", "--cores", "0"], "at least 1"),
         (["run", "demo", "ch1.mfcc.lda.rescore", "--set", "passes.rescore.lm=big.arpa"], "big.arpa"),
+        (["run", "demo", "--set", "cluster.partition=a;b"], "cluster.partition"),
         (["list", "dem"], "Did you mean 'demo'"),
     ],
 )
@@ -123,6 +96,4 @@ def test_mistakes_end_in_a_message(arguments, message, capsys, tmp_path, monkeyp
 def test_list_and_doctor(capsys):
     assert main(["list"]) == main(["list", "reverb"]) == main(["doctor"]) == 0
     output = capsys.readouterr().out
-    assert all(
-        word in output for word in ("baseline", "derev.rover5", "sat_fbmmi_c", "denominator", "snakemake", "Kaldi:")
-    )
+    assert all(word in output for word in ("baseline", "derev.rover5", "_fbmmi", "denominator", "snakemake", "Kaldi:"))

@@ -1,10 +1,13 @@
+import os
+import socket
+
 import pytest
 from support.runs import plan_of
 
 from farfield.errors import FarfieldError, InputError
 from farfield.formats.atomic import write_json
 from farfield.workflow.choice import EngineChoice
-from farfield.workflow.workdir import FORMAT, locked, read_stamp, write_stamp
+from farfield.workflow.workdir import FORMAT, LOCK, locked, read_stamp, write_stamp
 
 
 def test_a_second_run_is_told_who_holds_the_directory(tmp_path):
@@ -12,6 +15,18 @@ def test_a_second_run_is_told_who_holds_the_directory(tmp_path):
         pass
     with locked(tmp_path) as descriptor:
         assert descriptor > 2
+
+
+def test_without_locks_the_holder_is_asked_after(tmp_path, monkeypatch):
+    monkeypatch.setattr("farfield.workflow.workdir.try_lock", lambda descriptor: None)
+    with locked(tmp_path), pytest.raises(FarfieldError, match=f"process {os.getpid()} on"), locked(tmp_path):
+        pass
+    (tmp_path / LOCK).write_text(f"process {2**22 + 1} on {socket.gethostname()}")
+    with locked(tmp_path):
+        assert str(os.getpid()) in (tmp_path / LOCK).read_text()
+    (tmp_path / LOCK).write_text("process 1 on another")
+    with pytest.raises(FarfieldError, match=r"on another.*remove"), locked(tmp_path):
+        pass
 
 
 def test_the_stamp(tmp_path):

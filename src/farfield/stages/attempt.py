@@ -25,7 +25,7 @@ def _parse(text: bytes) -> dict[str, Any]:
 
 
 class Attempt:
-    """Its file is the job's lock too, and is removed when the job has succeeded. Paths count from the work directory."""
+    """Made in the work directory. Its file is the job's lock too, and is removed when the job has succeeded."""
 
     def __init__(self, output: str) -> None:
         self._path = ATTEMPTS / f"{output}.json"

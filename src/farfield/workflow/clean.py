@@ -35,7 +35,7 @@ class Spare(NamedTuple):
 def _scratch(workdir: Path) -> Iterator[Path]:
     """All but the checkpoints, which lie in a folder that is named after the job's identity."""
     for folder, below, files in os.walk(workdir / "scratch"):
-        if {"out", "old", "spent"} & set(below) or any(map(_CHECKPOINTS.fullmatch, below)):
+        if any(map(_CHECKPOINTS.fullmatch, below)):
             yield from (Path(folder, name) for name in (*below, *files) if not _CHECKPOINTS.fullmatch(name))
             below.clear()
 

@@ -21,16 +21,18 @@ def corpus_facts(recipe: Recipe, cache: Path, remember: bool) -> tuple[CorpusFac
         summary = SetSummary(0, 0, 0.0, SYNTHETIC_RATE, recipe.synthesis.channels, "each utterance", True, False, ())
         return CorpusFacts(None, {}, dict.fromkeys(SETS, summary)), []
     folder, fingerprints = Path(recipe.corpus).resolve(), None
+    lang = Path(recipe.lang) if recipe.lang else None
     with contextlib.suppress(InputError):  # the full check says more
-        fingerprints = corpus_fingerprints(folder)
+        fingerprints = corpus_fingerprints(folder, lang)
     state = [str(folder), fingerprints, recipe.audio.model_dump()]
     known = read_json(cache) if cache.exists() else {}
     if known.get("state") != state:
-        report = check_corpus(folder, sample_rate=recipe.audio.sample_rate, allow_commands=recipe.audio.allow_commands)
+        audio = recipe.audio
+        report = check_corpus(folder, sample_rate=audio.sample_rate, allow_commands=audio.allow_commands, lang=lang)
         if report.problems:
             raise InputError("\n  ".join([f"the corpus {folder} cannot be used:", *report.problems]))
         known = {"state": state, "notes": report.notes, "sets": {name: s.to_json() for name, s in report.sets.items()}}
         if remember:
             write_json(cache, known)
     sets = {name: SetSummary.from_json(value) for name, value in known["sets"].items()}
-    return CorpusFacts(str(folder), fingerprints or corpus_fingerprints(folder), sets), known["notes"]
+    return CorpusFacts(str(folder), fingerprints or corpus_fingerprints(folder, lang), sets), known["notes"]

@@ -90,7 +90,7 @@ def hours_handled(jobs: Sequence[Job], sets: Mapping[str, tuple[float, int]]) ->
 
 
 def demand_of(job: Job, hours: float, cores: int, on_cluster: bool, time_factor: float = 1.0) -> Demand:
-    """A local job takes all the threads that it can use. On a cluster, threads are worth waiting for only if it is long."""
+    """A local job takes all the threads that it can use. On a cluster, only a long one waits for many."""
     appetite = APPETITES.get(job.stage, UNKNOWN)
     work = appetite.minutes * hours * (KALDI_SLOWER if job.engine == "kaldi" else 1) * time_factor
     threads = min(appetite.threads, cores)

@@ -50,7 +50,9 @@ def _failure(workdir: Path, run: Path, lines: list[str]) -> FarfieldError:
     if len(stopped) > FAILURES_SHOWN:
         report.append(f"`farfield status` lists all {len(stopped)} jobs.")
     if said:
-        report += [*said[-3:], f"  See {workdir / LOG}"]
+        theirs = [path for name in ("slurm", "sge") for path in (workdir / "logs" / name).rglob("*") if path.is_file()]
+        newest = sorted(theirs, key=lambda path: path.stat().st_mtime)[-1:]
+        report += [*said[-3:], *(f"  See {path}" for path in (*newest, workdir / LOG))]
     return FarfieldError("\n  ".join(report))
 
 

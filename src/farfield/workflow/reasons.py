@@ -19,7 +19,7 @@ _KEYS = {
     "frontend": "frontends.{frontend}",
     "source": "frontends.{frontend}.source",
     "frame_shift": "the frame_shift of its features",
-    "rate": "the sample rate",
+    "rate": "audio.sample_rate",
     "shard": "shards",
     "silence_weight": "passes.basis.silence_weight",
     "vector_per": "the unit of adaptation",
@@ -60,8 +60,8 @@ def _in_full(old: Any, new: BaseModel) -> tuple[Any, Any]:
 def _files_behind(job: Job) -> str:
     if "frontend" in job.settings:
         return f"the code or audio of frontends.{job.name.partition('/')[0]} has changed"
-    if "arpa" in job.settings:
-        return f"{job.settings['arpa']} has changed"
+    for key in (job.settings.keys() - {"corpus"}).intersection(PLACES):
+        return f"{job.settings[key]} has changed"
     parts = {"data": f"the corpus's set {job.name}", "lang": "the lexicon", "grammar": "the corpus's lm.arpa"}
     return f"{parts.get(job.stage, 'a file that it reads')} has changed"
 
@@ -78,7 +78,8 @@ class Reasons:
         if job.stage == "results":
             yield from ["the systems, tables or notes of the report have changed"] * bool(changed)
         elif "kind" in changed:
-            yield f"{self._keys.get(id(job.settings.get('model')), 'model')}.kind: {stored.get('kind')} -> {now.get('kind')}"
+            model = self._keys.get(id(job.settings.get("model")), "model")
+            yield from _differences(f"{model}.kind", stored.get("kind"), now.get("kind"))
         else:
             names = {**_KEYS, "order": _ORDERS.get(job.name, "order")}
             for key in changed:
