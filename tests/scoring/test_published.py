@@ -103,7 +103,7 @@ def test_files_as_spreadsheets_save_them(tmp_path, data):
         ("row,set,far\na,test,1", "line 2: .*dev or eval"),
         ("row,set,far\na,dev,1\n\na,dev,2", "line 4: 'a' already"),
         ("row,set,far\na,dev,1,5", "line 2: .*no column"),
-        ("row;set;far\na;dev;1,5", "line 2: '1,5' is no WER"),
+        ("row;set;far\na;dev;1,5", "line 2, column far: '1,5' is no WER"),
         ("row,set,far\na,dev,nan", "no WER"),
         ('row,set,far\n"a,dev,1', "not valid CSV"),
     ],

@@ -31,6 +31,7 @@ INSPECTION = """
 onload = () => document.body.textContent = JSON.stringify([...document.querySelectorAll("iframe")].map(frame => {
   const page = frame.contentDocument, all = selector => [...page.querySelectorAll(selector)];
   all("details").forEach(details => details.open = true);
+  const box = element => element.getBoundingClientRect();
   const inside = (inner, outer) => ["left", "top"].every(side => inner[side] >= outer[side] - 1)
     && ["right", "bottom"].every(side => inner[side] <= outer[side] + 1);
   return {
@@ -39,8 +40,7 @@ onload = () => document.body.textContent = JSON.stringify([...document.querySele
     pictures: all("img").map(image => image.naturalHeight),
     seconds: all("audio").map(audio => audio.duration),
     plots: all("svg").length,
-    cut: all("svg text").filter(text => !inside(text.getBoundingClientRect(), text.closest("svg").getBoundingClientRect()))
-      .map(text => text.textContent),
+    cut: all("svg text").filter(text => !inside(box(text), box(text.closest("svg")))).map(text => text.textContent),
     lost: all("a[href^='#']").map(link => link.hash).filter(hash => !page.getElementById(hash.slice(1))),
     fetched: frame.contentWindow.performance.getEntriesByType("resource").map(entry => entry.name),
     scripts: page.scripts.length,

@@ -61,7 +61,7 @@ def test_averages_weigh_conditions_alike_and_every_format_agrees(official):
     assert float(row["SimData_low"]) < rates["SimData"] < float(row["SimData_high"])
     for name in ("table7.md", "table7.tex", "wer.txt"):
         text = " ".join((results / name).read_text().split())
-        assert f"{row['SimData']} (8.51)" in text and "Measured on the official REVERB corpus" in text
+        assert f" {row['SimData']} " in text and "(8.51)" in text and "Measured on the official REVERB corpus" in text
         assert "cited from Tachioka et al. (2014), Table 7" in text and "cannot be compared" not in text
 
 
@@ -202,7 +202,9 @@ def test_latex_compiles_and_fits_the_page(official, odd, tmp_path):
     preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}"
     (tmp_path / "paper.tex").write_text(f"{preamble}\\begin{{document}}\n{inputs}\\end{{document}}\n")
     done = subprocess.run(["pdflatex", "-interaction=nonstopmode", "paper.tex"], cwd=tmp_path, capture_output=True)
-    assert done.returncode == 0 and b"Overfull" not in done.stdout, done.stdout.decode(errors="replace")
+    assert done.returncode == 0 and not re.search(b"Overfull|too large", done.stdout), done.stdout.decode(
+        errors="replace"
+    )
 
 
 @pytest.mark.parametrize("text", ["", "[]", '{"format": 1, "corpus": "reverb", "status": "fine"}', '{"format": 2}'])

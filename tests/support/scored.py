@@ -8,12 +8,13 @@ import shutil
 import zlib
 from pathlib import Path
 
+from support.runs import plan_of
+
 from farfield.formats.atomic import write_json, write_text
 from farfield.formats.text import read_table, write_table
 from farfield.recipe.catalogue import SCORED_STAGES
 from farfield.scoring.scored import ScoredUtterance, SystemResult
 from farfield.stages.task import perform
-from support.runs import plan_of
 
 SIM = [f"sim_room{room}_{place}" for room in (1, 2, 3) for place in ("near", "far")]
 REAL = ["real_room1_near", "real_room1_far"]

@@ -72,6 +72,7 @@ def read_published(path: Path) -> Published:
             raise InputError(f"{place}: it needs a `row`, and dev or eval as its `set`")
         if subset in published.setdefault(row, {}):
             raise InputError(f"{place}: '{row}' already has figures for {subset}")
-        figures = {key: _figure(own, place) for key, own in line.items() if key not in _WORDS and own not in _BLANKS}
+        given = {key: own for key, own in line.items() if key not in _WORDS and own not in _BLANKS}
+        figures = {key: _figure(own, f"{place}, column {key}") for key, own in given.items()}
         published[row][subset] = {"figures": figures, "remark": line.get("remark", "")}
     return published

@@ -9,6 +9,9 @@ from itertools import groupby
 from farfield.scoring.sheet import Entry, Line, Sheet, Slot
 from farfield.scoring.tables import align_columns, csv_text, printable
 
+_MOST_SIDE_BY_SIDE = 4
+_MOST_LINES = 40  # that fit a page at the normal size
+_NUMBERED = re.compile(r"^Table \w+: ")  # LaTeX numbers its tables itself
 _LATEX = {
     **{char: f"\\{char}" for char in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
@@ -17,7 +20,7 @@ _LATEX = {
 }
 
 
-def cell_text(entry: Entry, slot: Slot) -> str:
+def _cell(entry: Entry, slot: Slot) -> str:
     """A published figure is always in parentheses."""
     measured = f"{entry.measured.wer:.2f}" if entry.measured else "–" * bool(slot.column.conditions)
     return " ".join(filter(None, [measured, entry.published and f"({entry.published})"])) or "–"
@@ -27,9 +30,18 @@ def _label(line: Line) -> str:
     return f"{line.label} {line.marks}".strip()
 
 
-def _sections(sheet: Sheet) -> Iterator[tuple[str, list[list[str]]]]:
+def _rows(line: Line, slots: list[Slot], stacked: bool) -> list[list[str]]:
+    """If `stacked`, a published figure stands under the measured one and not beside it."""
+    cells = list(map(_cell, line.entries, slots))
+    if not stacked:
+        return [[_label(line), *cells]]
+    upper, _, lower = zip(*(cell.partition(" ") for cell in cells), strict=True)
+    return [[_label(line), *upper], *[["", *lower]] * any(lower)]
+
+
+def _sections(sheet: Sheet, stacked: bool = False) -> Iterator[tuple[str, list[list[str]]]]:
     for section, lines in groupby(sheet.lines, lambda line: line.section):
-        yield section, [[_label(line), *map(cell_text, line.entries, sheet.slots)] for line in lines]
+        yield section, [row for line in lines for row in _rows(line, sheet.slots, stacked)]
 
 
 def _heading(sheet: Sheet) -> str:
@@ -98,16 +110,17 @@ def to_latex(sheet: Sheet) -> str:
         cells = (rf"\multicolumn{{{span}}}{{c}}{{{_latex(above)}}}" for above, span in spans)
         rows += [" & ".join(["", *cells]) + r" \\", rules]
     rows.append(" & ".join(["", *(_latex(label) for _, label in headers)]) + r" \\")
-    for section, lines in _sections(sheet):
+    for section, lines in _sections(sheet, stacked=len(headers) > _MOST_SIDE_BY_SIDE):
         rows.append(r"\midrule")
         rows += [rf"\multicolumn{{{len(headers) + 1}}}{{l}}{{\itshape {_latex(section)}}} \\"] * bool(section)
         rows += [" & ".join(map(_latex, line)) + r" \\" for line in lines]
     parts = [
         r"% Needs \usepackage{booktabs,graphicx}.",
         r"\begin{table}",
-        rf"\caption{{{_latex(_heading(sheet))}}}",
+        rf"\caption{{{_latex(_NUMBERED.sub('', _heading(sheet)))}}}",
         rf"\label{{tab:{sheet.name}}}",
-        r"\centering",
+        r"\centering\setlength{\tabcolsep}{4pt}",
+        *[r"\footnotesize\renewcommand{\arraystretch}{0.9}"] * (len(rows) > _MOST_LINES),
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{l{'r' * len(headers)}}}",
         r"\toprule",

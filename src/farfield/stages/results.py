@@ -93,7 +93,7 @@ def run(task: Task) -> None:
         asked=settings.get("asked", ()),
         steps={name: step for name in finished.current if (step := finished.step_to(name))},
         curves={
-            job["output"]: numeric_columns(own) for job in jobs if (own := Path(job["output"], "curve.csv")).exists()
+            job["output"]: numeric_columns(csv) for job in jobs if (csv := Path(job["output"], "curve.csv")).exists()
         },
         jobs=jobs,
     )

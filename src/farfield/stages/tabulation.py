@@ -1,6 +1,6 @@
 """From a declared table and the scored systems to a filled sheet."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -71,8 +71,8 @@ def _explanations(declared: Declared, columns: Sequence[Column]) -> list[str]:
             )
         elif average:
             which = "the corpus's" if key == MEAN and key not in declared.table.averages else "its"
-            count = f"{len(conditions)} condition{'s' * (len(conditions) > 1)}"
-            lines.append(f"{key} is the plain mean of the WERs of {which} {count}.")
+            many = f"{len(conditions)} condition{'s' * (len(conditions) > 1)}"
+            lines.append(f"{key} is the plain mean of the WERs of {which} {many}.")
         elif conditions == (ALL,):
             lines.append(f"The column {ALL} pools the words of the set.")
     return lines
@@ -89,10 +89,12 @@ def _remarks(declared: Declared, row: Row) -> list[str]:
 
 def fill_sheet(declared: Declared) -> Sheet:
     table, results = declared.table, declared.results
-    sections = accumulate((row.section for row in table.rows), lambda earlier, own: own or earlier)
+    sections: Iterator[str] = accumulate([row.section for row in table.rows], lambda earlier, own: own or earlier)
     rows = [pair for pair in zip(sections, table.rows, strict=True) if results.keys() & pair[1].by_heading.values()]
     headings = list(dict.fromkeys(key for _, row in rows for key, name in row.by_heading.items() if name in results))
-    columns = [(subset, column) for subset in table.sets for column in _columns(declared, subset)]
+    columns: list[tuple[str, Column]] = [
+        (subset, column) for subset in table.sets for column in _columns(declared, subset)
+    ]
     slots = [Slot(subset, column, heading) for subset, column in columns for heading in headings]
     measures = {
         (subset, column): measure(list(results.values()), subset, column.conditions) if column.conditions else {}
@@ -117,6 +119,7 @@ def fill_sheet(declared: Declared) -> Sheet:
     captions = [
         f"WER in percent on {' and '.join(table.sets)}. {declared.provenance.sentence(table.corpus)}",
         f"Figures in parentheses are cited from {table.source}, and were not measured here.{caveat}" * cites,
+        "The published file has no figure for these rows and columns." * bool(table.published and not cites),
         " ".join(_explanations(declared, [column for _, column in columns])),
         table.note,
         *(f"{mark} {remark}" for remark, mark in footnotes.items()),

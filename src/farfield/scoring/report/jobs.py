@@ -40,7 +40,7 @@ def _plots(job: str, columns: Mapping[str, Sequence[float]]) -> list[str]:
 
 def training_curves(curves: Mapping[str, Mapping[str, Sequence[float]]]) -> str:
     jobs = [job for job, columns in curves.items() if len(columns) > 1]
-    parts = []
+    parts: list[str] = []
     for stage, own in _by(jobs, lambda job: job.partition("/")[0]).items():
         each = (folded(job, gallery(_plots(job, curves[job]), "small"), job == own[0]) for job in own)
         summary = f"{stage}: {len(own)} job{'s' * (len(own) > 1)}"

@@ -74,8 +74,8 @@ def _change(own: SetTable, system: str, before: str) -> list[str]:
     """The difference with its interval, and its p-value."""
     if (system, before) in own.comparisons:
         test = own.comparisons[system, before]
-    elif test := own.comparisons.get((before, system)):
-        test = test._replace(difference=0 - test.difference, low=0 - test.high, high=0 - test.low)
+    elif back := own.comparisons.get((before, system)):
+        test = back._replace(difference=0 - back.difference, low=0 - back.high, high=0 - back.low)  # never -0
     else:
         return ["", ""]
     change = f"<b>{test.difference:+.2f}</b>" if test.p < 0.05 else f"{test.difference:+.2f}"
