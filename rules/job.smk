@@ -11,9 +11,9 @@ rule job:
         wiring.log,
     threads: wiring.threads
     resources:
+        **wiring.placement,
         mem_mb=wiring.memory,
         runtime=wiring.runtime,
-        **wiring.placement,
     params:
         jobs=wiring.jobs,
     shell:

@@ -14,7 +14,14 @@ from farfield.formats.kaldi.options import read_options
 from farfield.workflow.export_model import delta_matrix
 
 pytestmark = pytest.mark.slow
-SCRIPTS = ("compute-mfcc-feats", "am-info", "ali-to-post", "weight-silence-post", "lattice-determinize-pruned")
+SCRIPTS = (
+    "compute-mfcc-feats",
+    "am-info",
+    "ali-to-post",
+    "weight-silence-post",
+    "lattice-determinize-pruned",
+    "gmm-est-fmllr",
+)
 
 
 @pytest.fixture
@@ -38,13 +45,13 @@ def assert_stock_scripts_decode(work, system, corpus, folder, script):
     assert found <= float(table(work)[system, "eval", "all"]["wer"]) + 7.5  # three words
 
 
-@pytest.mark.kaldi(*SCRIPTS, "sgmm2-est-spkvecs-gpost", "lattice-mbr-decode", "fstproject")
+@pytest.mark.kaldi(*SCRIPTS, "sgmm2-est-spkvecs-gpost", "lattice-mbr-decode", "gmm-est-basis-fmllr")
 @pytest.mark.parametrize(
     ("system", "script"),
     [
         ("ch1.mfcc.tri", "decode.sh"),
         ("ch1.mfcc.lda_bmmi", "decode.sh"),
-        ("ch1.mfcc.lda.rescore.dlm.mbr", "lmrescore.sh"),
+        ("ch1.mfcc.lda.rescore.dlm.mbr", "decode.sh"),
         ("ch1.mfcc.sat.fmllr", "decode_fmllr.sh"),
         ("ch1.mfcc.sat_fbmmi", "decode_fmmi.sh"),
         ("ch1.mfcc.sgmm", "decode_sgmm2.sh"),
@@ -55,7 +62,7 @@ def test_kaldis_stock_scripts_decode_with_it(work, tiny_corpus, tmp_path, system
     assert_stock_scripts_decode(work, system, tiny_corpus, tmp_path, script)
 
 
-@pytest.mark.kaldi(*SCRIPTS, "nnet-latgen-faster")
+@pytest.mark.kaldi(*SCRIPTS, "nnet-latgen-faster", "gmm-est-basis-fmllr")
 @pytest.mark.parametrize(("features", "kind"), [("mfcc", "adapted"), ("fbank", "deltas")])
 def test_kaldis_stock_script_decodes_with_a_network(work, tiny_corpus, tmp_path, features, kind):
     pytest.importorskip("torch")

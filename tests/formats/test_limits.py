@@ -7,9 +7,12 @@ import pytest
 import soundfile
 
 from farfield.cli.main import main
+from farfield.errors import InputError
 from farfield.formats.corpus import check_corpus
 from farfield.formats.limits import LONGEST_SECONDS, MOST_CHANNELS
 from farfield.formats.text import read_table, write_table
+from farfield.stages.data import read_set
+from farfield.stages.recordings import read_recording
 
 
 @pytest.fixture
@@ -42,6 +45,16 @@ def test_a_long_recording_may_have_short_segments_but_no_command_a_long_one(corp
     write_table(corpus / "dev/wav.scp", {key: f"cat {path} |" for key, path in table.items()})
     write_table(corpus / "dev/segments", {**segments, "dev0-001": "dev0-001 0 999"})
     assert "999.0 s, and the limit" in check_corpus(corpus).problems[0]
+
+
+@pytest.mark.parametrize("shape", [(8000 * (LONGEST_SECONDS + 1), 1), (800, MOST_CHANNELS + 1)])
+def test_a_command_that_the_check_did_not_try_meets_the_limits_when_it_is_read(corpus, shape):
+    table = read_table(corpus / "train/wav.scp")
+    soundfile.write(corpus / "train" / table["train0-001"], np.zeros(shape, np.int16), 8000)
+    write_table(corpus / "train/wav.scp", {key: f"cat {path} |" for key, path in table.items()})
+    assert not check_corpus(corpus).problems
+    with pytest.raises(InputError, match=r"'train0-001' .*the limit is"):
+        read_recording(read_set(corpus / "train")[1], "distant", 8000)
 
 
 def test_enhance_refuses_too_many_channels(tmp_path, capsys):

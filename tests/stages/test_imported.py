@@ -162,7 +162,9 @@ steps/train_sgmm2.sh --num-iters 7 --max-iter-inc 3 --spk-dim 2 --spkvec-iters 5
 """
 
 
-@pytest.mark.kaldi("gmm-acc-stats-ali", "fstaddselfloops", "fstcompile", "sgmm2-post-to-gpost")
+@pytest.mark.kaldi(
+    "gmm-acc-stats-ali", "fstaddselfloops", "fstcompile", "build-tree-two-level", "fgmm-global-to-gmm", "copy-vector"
+)
 def test_models_and_lang_from_kaldis_stock_scripts(tiny_corpus, tmp_path):
     folder, lexicon = recipe_folder(tmp_path), read_table(tiny_corpus / "lexicon.txt")
     data_dir(tiny_corpus / "train", folder / "data/train", by_speaker=True)

@@ -1,12 +1,12 @@
 """farfield enhance"""
 
 import argparse
-import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from farfield.errors import InputError, some, suggestion
+from farfield.parallel import available_cores
 
 if TYPE_CHECKING:
     from farfield.enhance.masks import PhasePrior
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
         encoding=args.encoding,
         separate=args.separate,
         allow_commands=allow_commands,
-        threads=args.cores or (len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1),
+        threads=args.cores or available_cores(),
     )
     jobs = plan_jobs(request)
     if len(jobs) == 1 and len(args.inputs) > 1:

@@ -3,12 +3,12 @@
 import argparse
 import importlib
 import importlib.util
-import os
 import sys
 from pathlib import Path
 from types import ModuleType
 
 from farfield.errors import InputError, suggestion
+from farfield.parallel import available_cores
 from farfield.shipped import shipped
 
 CORPORA = ("reverb", "chime2", "tidigits", "librispeech", "simulate")
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
     options = {name: value for name in _OPTIONS if (value := getattr(args, name)) is not None}
     if foreign := [name for name in options if name not in program.OPTIONS]:
         raise InputError(f"--{foreign[0].replace('_', '-')} does not apply to {args.corpus}.")
-    cores = args.cores or (len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1)
+    cores = args.cores or available_cores()
     request = local_module("_draft").Request(args.corpus, args.sources, args.out.resolve(), cores, **options)
     label = local_module("_publish").publish(request, program.draft)
     print(f"{'set':<6}{'utterances':>11}{'speakers':>10}{'hours':>8}{'channels':>10}")

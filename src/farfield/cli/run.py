@@ -1,12 +1,12 @@
 """`farfield run`."""
 
 import argparse
-import os
 import time
 from collections import Counter
 from pathlib import Path
 
 from farfield.errors import FarfieldError, InputError, suggestion
+from farfield.parallel import available_cores
 from farfield.recipe.catalogue import STAGES
 from farfield.stages.stored import look_at
 from farfield.workflow.agenda import Agenda
@@ -18,10 +18,6 @@ from farfield.workflow.profiles import Profile, find_profile
 from farfield.workflow.reasons import Reasons, with_shards_joined
 from farfield.workflow.request import Plan, Request, make_plan
 from farfield.workflow.workdir import locked, read_stamp
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -167,8 +167,9 @@ def run(task: Task) -> None:
         return
     training, checkpoint = Training(task), Checkpoint(task.kept)
     settings = training.settings
-    if "lacking" in task.settings:
-        task.note(f"train has no {task.settings['lacking']}.scp, so training starts flat on wav.scp")
+    if lacking := task.settings.get("lacking"):
+        how = "starts flat on" if lacking == "clean" else "skips that step on its way to"
+        task.note(f"train has no {lacking}.scp, so training {how} wav.scp")
     if checkpoint.done:
         task.say(f"resuming after iteration {checkpoint.done}")
         state = training.resume(checkpoint)

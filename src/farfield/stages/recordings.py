@@ -4,6 +4,7 @@ import numpy as np
 
 from farfield.formats.audio import resample
 from farfield.formats.datadir import Utterance
+from farfield.formats.limits import check_channel_limit, check_length
 from farfield.formats.source import AudioSource
 
 
@@ -27,6 +28,10 @@ def read_recording(utterance: Utterance, source: str, rate: int) -> np.ndarray:
     """(channels, n), as long as the distant speech whatever the source, so that alignments carry over."""
     samples = resample(source_of(utterance, source).read(), rate).samples
     if source == "distant":
+        if utterance.audio.has_commands:  # the corpus's check runs only a few
+            name = f"the audio of '{utterance.id}'"
+            check_channel_limit(name, len(samples))
+            check_length(name, samples.shape[1] / rate)
         return samples
     distant = utterance.audio.info()
     return fit_length(samples, -(-distant.frames * rate // distant.rate), rate)

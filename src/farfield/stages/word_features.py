@@ -20,8 +20,8 @@ from farfield.wordhmm.spectra import Analyser
 
 
 def analyser_of(task: Task) -> Analyser:
-    exponent = 2 if task.settings.get("spectrum") == "power" else 1
-    return Analyser(task.typed("extraction", Extraction), task.settings["rate"], exponent)
+    spectrum = task.settings.get("spectrum", "magnitude")
+    return Analyser(task.typed("extraction", Extraction), task.settings["rate"], spectrum)
 
 
 def features_of(

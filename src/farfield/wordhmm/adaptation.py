@@ -42,7 +42,7 @@ class Adapter:
     def __init__(self, models: WordModels, speech: Sequence[Heard], settings: Estimation, threads: int = 1) -> None:
         self.speech, self.settings, self.threads = speech, settings, threads
         self.frames = np.concatenate([heard.frames for heard in speech])
-        self.uncertainty = np.concatenate([heard.uncertainty for heard in speech], dtype=F32)
+        self.uncertainty = np.concatenate([np.asarray(heard.uncertainty, F32) for heard in speech])
         self._after: dict[tuple[Phase, ...], Adapted] = {(): Adapted.unadapted(models)}
 
     def after(self, phases: tuple[Phase, ...]) -> Adapted:

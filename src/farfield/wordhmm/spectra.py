@@ -10,10 +10,10 @@ from farfield.engines.options import Extraction
 
 
 class Analyser:
-    """`exponent` is 1 for mel spectra of magnitudes, and 2 for those of powers."""
+    """`spectrum` is what the filters of `melspec` sum: `magnitude` or `power`."""
 
-    def __init__(self, options: Extraction, rate: int, exponent: int = 1) -> None:
-        self.extractor, self.rate, self.exponent = Extractor(options, rate), rate, exponent
+    def __init__(self, options: Extraction, rate: int, spectrum: str = "magnitude") -> None:
+        self.extractor, self.rate, self.exponent = Extractor(options, rate), rate, 2 if spectrum == "power" else 1
         self.length, self.shift = options.frame_samples(rate)
         self.window = np.hamming(self.length).astype(np.float32)
 

@@ -4,12 +4,14 @@ import shutil
 import tempfile
 from pathlib import Path
 
+from farfield.engines.backoff import read_backoff_grammar
 from farfield.engines.options import Extraction
 from farfield.errors import InputError, some
 from farfield.formats.atomic import write_text
+from farfield.formats.kaldi.fst import write_fst
 from farfield.formats.kaldi.options import write_options
 from farfield.recipe.feature_conf import kaldi_options, program_of
-from farfield.workflow.export_guide import ADAPTER, RESCORING_LANG, commands, not_carried, readme
+from farfield.workflow.export_guide import ADAPTER, OLD_GRAMMAR, RESCORING_LANG, commands, not_carried, readme
 from farfield.workflow.export_model import copy_files, write_model
 from farfield.workflow.finished import Record, check_outside, check_parts, find_system
 
@@ -51,6 +53,7 @@ def _write(system: Record, out: Path) -> list[str]:
     grammars = {"lang": decoding.input("graph").input("grammar")}
     if lattices.stage == "rescore":
         grammars[RESCORING_LANG] = lattices.input("new")
+        write_fst(out / RESCORING_LANG / OLD_GRAMMAR, read_backoff_grammar(grammars["lang"].folder / "G.fst").as_fst(0))
     for name, grammar in grammars.items():
         copy_files(system.input("lang").folder, out / name)
         shutil.copyfile(grammar.folder / "G.fst", out / name / "G.fst")

@@ -1,6 +1,7 @@
 """What an exported system needs beside its files: the commands that run it, and what Kaldi's scripts will not do."""
 
 from farfield.engines.options import Extraction
+from farfield.formats.kaldi.lang import Lang
 from farfield.recipe.feature_conf import program_of
 from farfield.stages.model_folder import ModelFolder
 from farfield.stages.outcome import read_result, weights_of
@@ -9,6 +10,8 @@ from farfield.workflow.finished import Record
 ADAPTER = "adapt"
 """The folder of the GMM that estimates fMLLR transforms for another model."""
 RESCORING_LANG = "lang_rescore"
+OLD_GRAMMAR = "G_old.fst"
+"""The decoding LM as an acceptor of words, which rescoring takes out of the lattices."""
 
 
 def _script(decoding: Record) -> str:
@@ -30,20 +33,21 @@ def _decode(decoding: Record, folder: str) -> str:
 
 def commands(system: Record, decoding: Record, extraction: Extraction) -> list[str]:
     """From the data directory $data to the words in $exp/decode/hyp.txt, where $exp is the exported directory."""
-    kind, lattices = program_of(extraction), "$exp/decode"
+    kind = program_of(extraction)
     lines = [f"steps/make_{kind}.sh --nj 1 --{kind}-config $exp/conf/{kind}.conf $data"]
     lines += ["steps/compute_cmvn_stats.sh $data"]
     lines += [_decode(own, f"$exp/{ADAPTER}") for own in decoding.inputs("transforms")]
     lines += [_decode(decoding, "$exp")]
+    lines += ["gunzip -c $exp/decode/lat.*.gz |"]
     if system.input("eval_lattices").stage == "rescore":
-        lattices = "$exp/decode_rescore"
-        langs = f"$exp/lang $exp/{RESCORING_LANG}"
-        lines += [f"steps/lmrescore.sh --mode 3 --skip-scoring true {langs} $data $exp/decode {lattices}"]
+        backoff = Lang(system.input("lang").folder).word_ids["#0"]
+        lines += [f"  lattice-compose --phi-label={backoff} ark:- $exp/{RESCORING_LANG}/G.fst ark:- |"]
+        lines += [f"  lattice-lmrescore --lm-scale=-1 ark:- $exp/{RESCORING_LANG}/{OLD_GRAMMAR} ark:- |"]
     weight, penalty = weights_of(read_result(system.folder))
     best = "lattice-mbr-decode" if system.settings.get("pass") == "mbr" else "lattice-best-path"
     return [
         *lines,
-        f'lattice-scale --inv-acoustic-scale={weight:g} "ark:gunzip -c {lattices}/lat.*.gz |" ark:- |',
+        f"  lattice-scale --inv-acoustic-scale={weight:g} ark:- ark:- |",
         f"  lattice-add-penalty --word-ins-penalty={penalty:g} ark:- ark:- | {best} ark:- ark,t:- |",
         "  utils/int2sym.pl -f 2- $exp/graph/words.txt > $exp/decode/hyp.txt",
     ]

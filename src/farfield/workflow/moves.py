@@ -12,7 +12,7 @@ from farfield.stages.data import content_digest, read_set
 from farfield.stages.stored import read_record
 from farfield.workflow.workdir import PRIVATE
 
-PLACES = ("corpus", "arpa", "lang", "fst")
+PLACES = ("corpus", "arpa", "lang", "fst", "exp", "rirs")
 """Settings that only say where a file is. The `fingerprint` beside them says what it holds."""
 
 

@@ -1,6 +1,5 @@
 """A finished system on new speech."""
 
-import os
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from farfield.errors import InputError, some, suggestion
 from farfield.formats.ctm import Ctm, ctm_words
 from farfield.formats.datadir import save_utterances
 from farfield.formats.limits import LONGEST_SECONDS
+from farfield.parallel import available_cores
 from farfield.stages.data import UTTERANCES
 from farfield.stages.enhance_inputs import Recording
 from farfield.stages.transcribe_inputs import Piece, gather, pieces_of
@@ -40,8 +40,7 @@ class Transcriber:
             raise InputError(f"unknown engine '{engine}'. {suggestion(engine, ENGINES)}")
         if cores is not None and cores < 1:
             raise InputError(f"{cores} cores cannot do anything. Give at least 1.")
-        available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        self._system, self._engine, self._threads = find_system(workdir, system), engine, cores or available
+        self._system, self._engine, self._threads = find_system(workdir, system), engine, cores or available_cores()
         self._notes, self._frontends = check_parts(self._system), []
         for record in parts_of(self._system):
             if record.stage == "enhance":

@@ -57,7 +57,7 @@ class Facet:
                 for key in keys:
                     own, index = rows[key].start + np.flatnonzero(expected[rows[key], -1]), place[groups[key]]
                     linear, quadratic = fmllr.speaker_sums(frames[own], *np.split(expected[own], 2, axis=1))
-                    stats.count[index] += posteriors[key].weights.sum(dtype=np.float64)
+                    stats.frames[index] += posteriors[key].weights.sum(dtype=np.float64)
                     stats.linear[index] += linear
                     stats.quadratic[index] += quadratic
             return use(batch, stats)
@@ -71,7 +71,7 @@ class Facet:
 
         def normalised_gradients(_: list[str], stats: fmllr.FmllrStats) -> np.ndarray:
             gradients = fmllr.gradients(stats, np.eye(dim)[None], fmllr.residuals_at_identity(stats))
-            return gradients.reshape(len(gradients), -1) / np.sqrt(stats.count)[:, None]
+            return gradients.reshape(len(gradients), -1) / np.sqrt(stats.frames)[:, None]
 
         singly = {key: key for key in posteriors}
         rows = np.concatenate(
@@ -93,7 +93,7 @@ class Facet:
 
         def solve(names: list[str], stats: fmllr.FmllrStats) -> dict[str, np.ndarray]:
             # A full transform of fewer frames than a row has entries is not determined.
-            enough = np.flatnonzero(stats.count > max(options.min_frames, 0 if basis else model.mixtures.dim + 1))
+            enough = np.flatnonzero(stats.frames > max(options.min_frames, 0 if basis else model.mixtures.dim + 1))
             if not len(enough):
                 return {}
             if elements is None:

@@ -73,7 +73,7 @@ class Facet:
         return {key: alignment for batch in batches for key, alignment in batch if alignment is not None}
 
     def convert(self, alignments: Alignments, old: Transitions, new: Transitions, tree: Tree) -> Alignments:
-        keys, converted = list(alignments), {}
+        keys, converted = list(alignments), dict[str, np.ndarray]()
         for start in range(0, len(keys), UTTERANCES_AT_ONCE):
             batch = keys[start : start + UTTERANCES_AT_ONCE]
             ids = np.concatenate([alignments[key] for key in batch])

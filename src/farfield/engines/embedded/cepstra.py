@@ -23,7 +23,8 @@ class Extractor:
         framing.samp_freq, framing.frame_length_ms = rate, options.frame_length
         mel.num_bins, (mel.low_freq, mel.high_freq) = options.mel_bins, options.band(rate)
         self.filters = np.array(knf.MelBanks(mel, framing, 1.0).get_matrix(), np.float32)
-        edges = np.linspace(*np.log1p(np.array(options.band(rate)) / 700), options.mel_bins + 2)
+        low, high = np.log1p(np.array(options.band(rate)) / 700)
+        edges = np.linspace(low, high, options.mel_bins + 2)
         self.centres = 700 * np.expm1(edges[1:-1])
         self.lifter = 1 + LIFTER / 2 * np.sin(np.pi * np.arange(options.cepstra) / LIFTER)
 

@@ -14,7 +14,7 @@ HALVINGS = 10
 
 
 class FmllrStats(NamedTuple):
-    count: np.ndarray  # (speakers,)
+    frames: np.ndarray  # (speakers,)
     linear: np.ndarray  # K: (speakers, D, D + 1)
     quadratic: np.ndarray  # G: (speakers, D, D + 1, D + 1)
 
@@ -58,7 +58,7 @@ def full_transforms(stats: FmllrStats, sweeps: int) -> np.ndarray:
             direction = _apply(inverses[:, i, :, :dim], cofactor)
             a, b = np.vecdot(direction[:, :dim], cofactor), np.vecdot(plain[:, i, :dim], cofactor)
             # Of the roots of a alpha^2 + b alpha = count, the one nearer zero has the higher objective.
-            alpha = 2 * stats.count / (b + np.copysign(np.sqrt(b * b + 4 * a * stats.count), b))
+            alpha = 2 * stats.frames / (b + np.copysign(np.sqrt(b * b + 4 * a * stats.frames), b))
             row = alpha[:, None] * direction + plain[:, i]
             change = _apply(cofactors, (row - transforms[:, i])[:, :dim]) / (alpha * a + b)[:, None]
             cofactors -= change[:, :, None] * cofactor[:, None, :]  # Sherman-Morrison
@@ -69,7 +69,7 @@ def full_transforms(stats: FmllrStats, sweeps: int) -> np.ndarray:
 def gradients(stats: FmllrStats, inverses: np.ndarray, residuals: np.ndarray) -> np.ndarray:
     """From A^-1, and from `residuals`, whose rows are k_i - w_i G_i."""
     result = residuals.copy()
-    result[:, :, :-1] += stats.count[:, None, None] * inverses.mT
+    result[:, :, :-1] += stats.frames[:, None, None] * inverses.mT
     return result
 
 
@@ -100,7 +100,7 @@ def principal_basis(scatter: np.ndarray, mixtures: Mixtures) -> np.ndarray:
 
 def basis_transforms(stats: FmllrStats, basis: np.ndarray, elements_per_frame: float, steps: int) -> np.ndarray:
     """Gradient ascent within each speaker's share of the basis, with a Newton step along each direction."""
-    sizes = np.minimum(len(basis), (elements_per_frame * stats.count).astype(int))
+    sizes = np.minimum(len(basis), (elements_per_frame * stats.frames).astype(int))
     elements = basis[: sizes.max()].reshape(sizes.max(), basis[0].size).astype(np.float64)
     allowed = np.arange(len(elements)) < sizes[:, None]
     transforms, residuals = identities(stats), residuals_at_identity(stats)
@@ -111,11 +111,11 @@ def basis_transforms(stats: FmllrStats, basis: np.ndarray, elements_per_frame: f
         direction = ((gradient.reshape(len(sizes), -1) @ elements.T * allowed) @ elements).reshape(gradient.shape)
         curved, relative = _apply(stats.quadratic, direction), inverses @ direction[:, :, :-1]
         slope, curvature = _inner(direction, residuals), _inner(direction, curved)
-        total = np.maximum(curvature + stats.count * _inner(relative, relative.mT), 0.1 * curvature)
+        total = np.maximum(curvature + stats.frames * _inner(relative, relative.mT), 0.1 * curvature)
         size = _inner(direction, gradient) / np.maximum(total, 1e-30)
         for _ in range(HALVINGS):
             sign, log_determinant = np.linalg.slogdet(identity + size[:, None, None] * relative)
-            worse = (sign <= 0) | (stats.count * log_determinant + size * slope - size**2 * curvature / 2 < -1e-6)
+            worse = (sign <= 0) | (stats.frames * log_determinant + size * slope - size**2 * curvature / 2 < -1e-6)
             if not worse.any():
                 break
             size[worse] /= 2

@@ -22,7 +22,7 @@ _NOT_FINITE = re.compile(
 
 def _places(space: Workspace, parts: Sequence[Part]) -> dict[str, str]:
     """Where each utterance's features are."""
-    lines = (line for part in parts for line in (space.folder / part.index).read_text("utf-8").split("\n") if line)
+    lines = (line for part in parts for line in (space.folder / part.table).read_text("utf-8").split("\n") if line)
     return dict(line.split(" ", 1) for line in lines)
 
 

@@ -79,7 +79,7 @@ class Facet:
 
     def refine(self, ubm: FullGmm, features: Features) -> FullGmm:
         space, out = self.workspace, self.workspace.name("ubm")
-        full, lines = space.put("ubm", ubm.write), _lines(space, (part.index for part in space.parts(features)))
+        full, lines = space.put("ubm", ubm.write), _lines(space, (part.table for part in space.parts(features)))
         diagonal = space.put("dubm", lambda path: write_object(path, ubm.diagonal().emit))
 
         def one(keys: list[str]) -> str:
@@ -185,7 +185,7 @@ class Facet:
         """Across the parts: each utterance's line in the features' index, and the rspecifier of the selection."""
         space, parts = self.workspace, self.workspace.parts_with(features, wanted)
         selections = space.each(lambda part: _selection(space, model, features, part), parts)
-        return _lines(space, (part.index for part in parts)), f"scp:{space.text(_lines(space, selections).values())}"
+        return _lines(space, (part.table for part in parts)), f"scp:{space.text(_lines(space, selections).values())}"
 
     def _sum(self, program: str, pieces: Sequence[str]) -> str:
         if len(pieces) == 1:

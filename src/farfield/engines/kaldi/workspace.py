@@ -40,7 +40,7 @@ class Part(NamedTuple):
 
     keys: list[str]
     archive: str
-    index: str
+    table: str  # the scp of the archive
     before_offsets: str = ""  # with fMPE: the archive that it was applied to
     selection: str = ""  # and the top Gaussians of that
 
@@ -50,7 +50,7 @@ class Part(NamedTuple):
 
     @property
     def by_key(self) -> str:
-        return f"scp:{self.index}"
+        return f"scp:{self.table}"
 
 
 class Workspace:
@@ -127,7 +127,7 @@ class Workspace:
 
     def index(self, features: Features) -> dict[str, str]:
         """Where each utterance's features lie, as an scp file says it."""
-        texts = [(self.folder / part.index).read_text(encoding="utf-8") for part in self.parts(features)]
+        texts = [(self.folder / part.table).read_text(encoding="utf-8") for part in self.parts(features)]
         return dict(line.split(" ") for text in texts for line in text.split("\n") if line)
 
     def parts_with(self, features: Features, wanted: Iterable[str]) -> list[Part]:
@@ -158,7 +158,7 @@ class Workspace:
             part = Part(static[0], self.name("ark"), self.name("scp"))
             steps = self._steps(features, part.keys) or [["copy-feats"]]
             sources = [f"ark:{static[1]}", *["ark:-"] * (len(steps) - 1)]
-            sinks = [*sources[1:], f"ark,scp:{part.archive},{part.index}"]
+            sinks = [*sources[1:], f"ark,scp:{part.archive},{part.table}"]
             self.run(*([*step, source, sink] for step, source, sink in zip(steps, sources, sinks, strict=True)))
             return part if features.fmpe is None else self._add_offsets(features.fmpe, part)
 
@@ -188,10 +188,10 @@ class Workspace:
         name, ubm = self.put("fmpe", fmpe.write), self.put("ubm", lambda path: write_object(path, fmpe.ubm.emit))
         selection = self.select_gaussians(ubm, plain, TOP_GAUSSIANS)
         part = Part(plain.keys, self.name("ark"), self.name("scp"), plain.archive, selection)
-        self.run(["fmpe-apply-transform", name, plain.sequential, selection, f"ark,scp:{part.archive},{part.index}"])
+        self.run(["fmpe-apply-transform", name, plain.sequential, selection, f"ark,scp:{part.archive},{part.table}"])
         self.remove(name, ubm)
         return part
 
     def _discard(self, parts: list[Part]) -> None:
         for part in parts:
-            self.remove(*filter(None, (part.archive, part.index, part.before_offsets)))
+            self.remove(*filter(None, (part.archive, part.table, part.before_offsets)))

@@ -15,7 +15,7 @@ from farfield.formats.kaldi.matrix_forms import from_codes, from_quartiles, text
 
 T = TypeVar("T")
 BINARY = b"\0B"
-_FLOATS = {"F": np.dtype("<f4"), "D": np.dtype("<f8")}
+_FLOATS: dict[str, np.dtype] = {"F": np.dtype("<f4"), "D": np.dtype("<f8")}
 
 
 class Reader:
