@@ -79,6 +79,7 @@ def test_the_examples_are_found():
 @pytest.mark.parametrize("line", dict.fromkeys(EXAMPLES))
 def test_example(line, scene, monkeypatch):
     monkeypatch.chdir(scene)
+    Path("combined.ctm").unlink(missing_ok=True)  # another example's output, which *.ctm would match
     words = [own for word in shlex.split(line) for own in (map(str, Path().glob(word)) if "*" in word else [word])]
     args = parse(words)
     if words[0] == "prepare":

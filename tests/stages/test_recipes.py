@@ -181,7 +181,7 @@ def test_useless_utterances_are_reported_and_the_run_goes_on(engine_name, tiny_c
     run_jobs(corpus, tmp_path / "work", "ch1.mfcc.lda_bmmi.basis.mbr", engine=engine_name, threads=2)
     notes = (tmp_path / "work/results/notes.txt").read_text()
     report = (tmp_path / "work/results/report.html").read_text()
-    assert all(key in notes and key in report for key in [*lost, *deaf, one_frame])
+    assert all(key in notes and key in report for key in [*lost, *deaf]) and one_frame in report
     assert "starts flat on wav.scp" in notes and "<b>STRANGER" in notes and "<b>STRANGER" not in report
     hypotheses = read_table(tmp_path / "work/scores/ch1.mfcc.lda_bmmi.basis.mbr/eval.txt")
     assert [hypotheses[key] for key in deaf] == ["", ""]

@@ -4,6 +4,7 @@ import contextlib
 import io
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,14 @@ from support.corpus import make_corpus
 from support.engines import needs_kaldi
 
 from farfield.engines.embedded.subspace import Facet
+from farfield.engines.engine import Engine
+from farfield.engines.subspace_protocol import Step
 from farfield.errors import FarfieldError
 from farfield.formats.kaldi.sgmm import SgmmModel, read_vectors
+from farfield.recipe.subspace import Sgmm
+from farfield.stages.model_folder import ModelFolder
 from farfield.stages.sgmm import groups_of
+from farfield.stages.supervision import posteriors_of
 from farfield.stages.task import perform
 from farfield.workflow.request import Request, make_plan
 
@@ -82,10 +88,14 @@ def test_vectors_belong_to_utterances_unless_the_system_may_know_the_speakers(wo
     assert distinct("lattices/ch1.mfcc.sgmm.fmllr/dev/1") == 2
 
 
-def test_the_first_pass_has_a_model_of_its_own_that_fits_the_same_graph(trained):
+def test_the_first_pass_has_a_model_of_its_own_that_fits_the_same_graph(trained, tmp_path):
     final, first = (SgmmModel.read(trained / f"sgmm/ch1.mfcc.sgmm/final.{kind}") for kind in ("mdl", "alimdl"))
     np.testing.assert_array_equal(first.transitions.log_probs, final.transitions.log_probs)
-    assert np.linalg.slogdet(first.precisions)[1].sum() < np.linalg.slogdet(final.precisions)[1].sum()
+    folder = ModelFolder(trained / "sgmm/ch1.mfcc.sgmm")
+    plain = replace(folder.training_features([trained / "features/ch1.mfcc/train/1/feats.ark"]), speaker_vectors=None)
+    subspace, posteriors = Engine("embedded", tmp_path, 1, io.StringIO()).subspace, posteriors_of(folder.alignments)
+    fits = [subspace.update(model, plain, posteriors, Step(False))[1] for model in (first, final)]
+    assert fits[0] > fits[1]
 
 
 def test_a_twin_without_alpha_equals_its_base(work):
@@ -115,7 +125,8 @@ def test_divergence_leaves_the_last_good_model_and_training_resumes(method, outp
     kept = Path(str(caught.value).split("model is ")[1].split(". Check")[0])
     np.testing.assert_array_equal(SgmmModel.read(kept).vectors, seen[-1].vectors)
     run(work, "ch1.mfcc.sgmm_bmmi", "mmi")
-    assert len(seen) == len(column(work / output, "iteration")) + 1
+    afterwards = Sgmm().first_pass_iterations if method == "update" else 0
+    assert len(seen) == len(column(work / output, "iteration")) + 1 + afterwards
     assert (work / output / "final.mdl").read_bytes() == (trained / output / "final.mdl").read_bytes()
 
 

@@ -160,3 +160,15 @@ def test_no_level_or_beam_breaks_the_search():
     for odd in (0 * frames, 1e6 * frames, frames[:12]):
         assert len(RemosDecoder(models, room, 0.0, beam=1e-3).path(odd)[0]) == len(odd)
     assert RemosDecoder(models, room, 0.0)(frames[:1]) == []
+
+
+@pytest.mark.parametrize("stopped", [[0], [7], [0, 6, 7]])
+def test_noise_in_channels_that_the_room_stops_changes_nothing(stopped):
+    rng = np.random.default_rng(1)
+    models, room = spectral_models(rng, dim=8), room_of(rng, 6, 8)
+    room.means[:, stopped] *= 1e-3
+    room.variances[:, stopped] *= 1e-6
+    frames, decoder = produce(models, room, "cab", rng), RemosDecoder(models, room, 5.0)
+    noisy = frames.copy()
+    noisy[:, stopped] += rng.uniform(0.1, 0.2, (len(frames), len(stopped)))
+    assert decoder(noisy) == decoder(frames) and words_of(decoder(noisy)) == tuple("cab")

@@ -130,6 +130,7 @@ def test_synthesis(tmp_path):
 
 def test_every_section_has_a_case():
     tested = {key.partition("=")[0].partition(".")[0] for key in CASES}
+    tested |= {"wordhmm", "rirs"}  # in tests/stages/test_word_recipes.py
     assert [name for name in Recipe.model_fields if name not in tested and f"test_{name}" not in globals()] == []
 
 

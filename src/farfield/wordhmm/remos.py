@@ -32,8 +32,11 @@ class RemosDecoder:
         assert models.weights.shape[1] == 1, "the closed forms hold for single Gaussians"
         self.topology, self.graph = models.topology, word_loop(models.topology)
         self.costs, self.beam = costs_of(self.graph, models, penalty), beam + max(penalty, 0.0)
-        self.unit = np.sqrt(models.overall_variance)  # keeps every product within float32
-        means, variances = np.maximum(models.means[:, 0] / self.unit, LEAST), models.variances[:, 0] / self.unit**2
+        self.channels = channels = room.passed
+        room = ReverberationModel(room.means[:, channels], room.variances[:, channels])
+        self.unit = np.sqrt(models.overall_variance[channels])  # keeps every product within float32
+        means = np.maximum(models.means[:, 0, channels] / self.unit, LEAST)
+        variances = models.variances[:, 0, channels] / self.unit**2
         gain, spread = room.means[0], room.variances[0]
         product = variances * (gain**2 + spread) + means**2 * spread
         terms = np.stack(np.broadcast_arrays(means * gain, product, means**2 / variances, gain**2 / spread), axis=1)
@@ -42,7 +45,7 @@ class RemosDecoder:
 
     def path(self, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The nodes and arcs of the best path through mel spectra (T, channels)."""
-        scaled = np.maximum(frames / self.unit, LEAST).astype(F32)
+        scaled = np.ascontiguousarray(np.maximum(frames[:, self.channels] / self.unit, LEAST), F32)
         nodes, arcs = _search(self.graph, self.costs, self.combined, scaled, self.beam)
         return (nodes, arcs) if len(nodes) else _search(self.graph, self.costs, self.combined, scaled, np.inf)
 

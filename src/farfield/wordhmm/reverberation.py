@@ -9,11 +9,21 @@ from farfield.wordhmm.responses import lead_of
 from farfield.wordhmm.spectra import Analyser
 
 LEAST_GAIN = 1e-4  # of the largest; a channel that the responses lack must not divide by zero
+STOP_BAND = 0.03  # of the median channel's gain
 
 
 class ReverberationModel(NamedTuple):
     means: np.ndarray  # (M, channels)
     variances: np.ndarray
+
+    @property
+    def passed(self) -> np.ndarray:
+        """The channels that the room lets through. The others hold only noise, which no clean frame can explain.
+
+        Responses recorded at a lower rate than the speech leave such channels.
+        """
+        gains = self.means.sum(axis=0)
+        return np.flatnonzero(gains >= STOP_BAND * np.median(gains))
 
     def rescaled(self, gain: float, tail: float, spectrum: np.ndarray) -> "ReverberationModel":
         """With the delays after the first weighted by `tail`, and a steady `spectrum` made `gain` times as large.

@@ -48,6 +48,7 @@ APPETITES = {
     "dlm": Appetite(1, 1, 300),
     "score": Appetite(1, 1, 300),
     "combine": Appetite(1, 2, 300),
+    "word_features": Appetite(4, 1, 200, bulky=True),
     "results": Appetite(1, 0, 0),
 }
 LOADED = {"graph": 5, "grammar": 10, "lang": 3, "gmm": 3, "sgmm": 10, "dnn": 5, "mmi": 2}
