@@ -41,7 +41,6 @@ def assert_stock_scripts_decode(work, system, corpus, folder, script):
     assert any(f"steps/{script} " in line for line in lines)
     shell(folder, "\n".join(["exp=exp/own data=data/eval", *lines]))
     found = api.score(corpus / "eval", folder / "exp/own/decode/hyp.txt").wer
-    print(system, found, table(work)[system, "eval", "all"]["wer"])
     assert found <= float(table(work)[system, "eval", "all"]["wer"]) + 7.5  # three words
 
 
@@ -52,7 +51,6 @@ def assert_stock_scripts_decode(work, system, corpus, folder, script):
         ("ch1.mfcc.tri", "decode.sh"),
         ("ch1.mfcc.lda_bmmi", "decode.sh"),
         ("ch1.mfcc.lda.rescore.dlm.mbr", "decode.sh"),
-        ("ch1.mfcc.sat.fmllr", "decode_fmllr.sh"),
         ("ch1.mfcc.sat_fbmmi", "decode_fmmi.sh"),
         ("ch1.mfcc.sgmm", "decode_sgmm2.sh"),
         ("ch1.mfcc.sgmm_bmmi", "decode_sgmm2.sh"),
@@ -60,6 +58,14 @@ def assert_stock_scripts_decode(work, system, corpus, folder, script):
 )
 def test_kaldis_stock_scripts_decode_with_it(work, tiny_corpus, tmp_path, system, script):
     assert_stock_scripts_decode(work, system, tiny_corpus, tmp_path, script)
+
+
+@pytest.mark.kaldi(*SCRIPTS, "gmm-est-fmllr", "compose-transforms")
+def test_kaldis_stock_script_adapts_it_to_speakers(tiny_corpus, tmp_path):
+    """Kaldi's scripts take means over the same speech as transforms, so the model must be trained that way."""
+    work, system = tmp_path / "work", "ch1.mfcc.sat.fmllr"
+    run_jobs(tiny_corpus, work, system, overrides=[*SMALL, "features.mfcc.normalise=speaker"])
+    assert_stock_scripts_decode(work, system, tiny_corpus, tmp_path, "decode_fmllr.sh")
 
 
 @pytest.mark.kaldi(*SCRIPTS, "nnet-latgen-faster", "gmm-est-basis-fmllr")

@@ -158,12 +158,18 @@ steps/train_lda_mllt.sh --num-iters 5 --max-iter-inc 3 --mllt-iters 2 --realign-
 steps/train_sat.sh --num-iters 4 --max-iter-inc 3 --fmllr-iters 2 60 120 data/train data/lang exp/lda exp/sat
 steps/train_ubm.sh --num-iters 1 --intermediate-num-gauss 20 6 data/train data/lang exp/sat exp/ubm
 steps/train_sgmm2.sh --num-iters 7 --max-iter-inc 3 --spk-dim 2 --spkvec-iters 5 --realign-iters 5 \\
-  --num-iters-alimdl 1 --num-gselect 5 60 80 data/train data/lang exp/sat exp/ubm/final.ubm exp/sgmm
+  --num-iters-alimdl 1 60 80 data/train data/lang exp/sat exp/ubm/final.ubm exp/sgmm
 """
 
 
 @pytest.mark.kaldi(
-    "gmm-acc-stats-ali", "fstaddselfloops", "fstcompile", "build-tree-two-level", "fgmm-global-to-gmm", "copy-vector"
+    "subset-feats",
+    "gmm-acc-stats-ali",
+    "fstaddselfloops",
+    "fstcompile",
+    "build-tree-two-level",
+    "fgmm-global-to-gmm",
+    "copy-vector",
 )
 def test_models_and_lang_from_kaldis_stock_scripts(tiny_corpus, tmp_path):
     folder, lexicon = recipe_folder(tmp_path), read_table(tiny_corpus / "lexicon.txt")
@@ -180,8 +186,9 @@ def test_models_and_lang_from_kaldis_stock_scripts(tiny_corpus, tmp_path):
     targets = [f"ch1.mfcc.{name}" for name in ("mono", "further", "lda_bmmi", "sat", "sgmm")]
     for engine in ("embedded", "kaldi"):
         run_jobs(tiny_corpus, folder / engine, *targets, overrides=given, engine=engine)
-        print({name: wer(folder / engine, name) for name in targets})
-        assert {name: rate for name in targets if not (rate := wer(folder / engine, name)) < 40} == {}
+    for name in targets:  # models as small as these get about 40 %, and a misread one gets 90 % or more
+        ours, theirs = (wer(folder / engine, name) for engine in ("embedded", "kaldi"))
+        assert theirs < 55 and ours == pytest.approx(theirs, abs=7.5 if "further" in name else 2.5), name
 
 
 def test_the_example_of_the_page_trains_only_what_follows(exported, tiny_corpus, tmp_path):
