@@ -27,7 +27,7 @@ def test_lines_keep_their_numbers(tmp_path):
         (b"a one two\nb three\0four\n", "line 2.*binary"),
         (b"a one two\nb three\0f\0our\n", "line 2.*binary"),
         ("a x\nb y\n".encode("utf-16")[:-1], "line 2.*UTF-16"),
-        (gzip.compress(b"a x\n" * 99)[:-9], "truncated"),
+        (gzip.compress(b"a x\n" * 99, mtime=0)[:-9], "truncated"),
         (b"\x1f\x9d\x90\xff\xff\xff\xff", "damaged"),
         (b"a x\nb y\n\na z\n", "line 4.*'a' repeats line 1"),
     ],
