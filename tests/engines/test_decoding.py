@@ -76,7 +76,7 @@ def test_each_decoder_works_on_each_engines_graph(engine_name, decoder, model, f
 @both_engines("decoding")
 def test_threads_and_shards_change_no_byte(engine_name, model, frames, reference, tmp_path):
     items = list(frames.items())[:4]
-    for threads, archives in ((1, [dict(items)]), (2, [dict(items[:1]), {}, dict(items[1:])])):
+    for threads, archives in ((1, [dict(items)]), (3, [dict(items[:1]), {}, dict(items[1:])])):
         decoding, out = make_engine(engine_name, tmp_path, threads).decoding, tmp_path / f"{threads}.lat"
         decoding.decode(model, reference / "lda/HCLG.fst", features_of(tmp_path, *archives), Decoding(), out)
     assert (tmp_path / "1.lat").read_bytes() == (tmp_path / "2.lat").read_bytes() != b""

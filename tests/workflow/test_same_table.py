@@ -1,6 +1,7 @@
 """Whatever befalls a run, its models and its table are those of a quiet run of the clean corpus on two threads."""
 
 import contextlib
+import hashlib
 import json
 import os
 import random
@@ -13,7 +14,8 @@ import time
 import psutil
 import pytest
 from support.commands import catch_up, jobs_in, python, run_arguments, wait_for
-from support.engines import both_engines
+from support.engines import both_engines, needs_kaldi
+from support.runs import run_jobs
 from support.untidy import FORMS
 
 from farfield.formats.arpa import write_arpa
@@ -25,6 +27,7 @@ pytestmark = pytest.mark.slow
 
 SYSTEM, SHORTCUT = "ch1.mfcc.lda", "models.lda={start: mono, start_audio: distant}"
 JOBS = 15
+GMM_FACETS = ("features", "alignment", "gmm", "trees", "transforms", "adaptation", "graphs", "decoding", "lattices")
 COMPARED = ("results/wer.csv", f"gmm/{SYSTEM}/final.mdl", f"scores/{SYSTEM}/dev.ctm", f"scores/{SYSTEM}/eval.ctm")
 
 
@@ -91,7 +94,7 @@ def test_ten_kills_on_one_core(corpus, is_the_same, tmp_path):
     assert finished(work) == JOBS and "Traceback" not in (tmp_path / "output").read_text()
 
 
-@both_engines("features", "alignment", "gmm", "trees", "transforms", "adaptation", "graphs", "decoding", "lattices")
+@both_engines(*GMM_FACETS)
 def test_an_untidy_corpus_and_awkward_folders_on_two_cores(engine_name, corpus, is_the_same, tmp_path):
     untidy, rng = shutil.copytree(corpus, tmp_path / "Zoë's corpus (copy) {1} $HOME"), random.Random(0)
     for path in (path for path in untidy.rglob("*") if path.is_file() and path.suffix != ".wav"):
@@ -104,3 +107,16 @@ def test_an_untidy_corpus_and_awkward_folders_on_two_cores(engine_name, corpus, 
     assert f"Engine {engine_name}" in output and len(jobs_in(output)) == JOBS and f"\n{SYSTEM} " in output
     is_the_same(work, engine_name)
     assert files == {path: path.stat().st_mtime for path in untidy.rglob("*")}
+
+
+@needs_kaldi(*GMM_FACETS, "discriminative")
+def test_kaldi_writes_the_same_on_any_number_of_threads(corpus, tmp_path):
+    def written(threads):
+        work = tmp_path / str(threads)
+        run_jobs(corpus, work, "ch1.mfcc.sat_fbmmi.mbr", "ch1.mfcc.lda_bmmi.basis", engine="kaldi", threads=threads)
+        paths = (path for path in work.rglob("*") if path.suffix in (".mdl", ".ctm") or path.name == "wer.csv")
+        return {path.relative_to(work): hashlib.sha256(path.read_bytes()).hexdigest() for path in paths}
+
+    one = written(1)
+    assert {path.suffix for path in one} == {".mdl", ".ctm", ".csv"}
+    assert written(3) == one

@@ -33,7 +33,7 @@ class Facet:
         def one(part: Part) -> str:
             return self._run([*program(space, model, features, part, "decode"), *search, *inputs, part.sequential])
 
-        space.join(space.each(one, space.parts(features)), out)
+        space.join(space.each(one, space.parts_for_all_threads(features)), out)
 
     def rescore(self, model: AcousticModel, features: Features, lattices: Sequence[Path], out: Path) -> None:
         from farfield.formats.kaldi.lattice_io import index_lattices, read_lattice_at

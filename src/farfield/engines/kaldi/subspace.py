@@ -28,15 +28,15 @@ LIKELIHOOD = re.compile(r"Overall like per frame \(Gaussian only\) = (\S+) over 
 
 def _selection(space: Workspace, model: SgmmModel, features: Features, part: Part) -> str:
     """The name of an index to the Gaussians that are selected on this part."""
-    by_part = space.selections(model, features)
-    if part.keys[0] not in by_part:
+    by_part, span = space.selections(model, features), f"{part.keys[0]} {part.keys[-1]}"
+    if span not in by_part:
         archive, index = space.name("gselect"), space.name("scp")
         sizes = flags(diag_gmm_nbest=PRESELECTED, full_gmm_nbest=SELECTED)
         own = space.put("mdl", model.write)  # the workspace's cache of models is not for threads
         space.run(["sgmm2-gselect", *sizes, own, part.sequential, f"ark,scp:{archive},{index}"])
         space.remove(own)
-        by_part[part.keys[0]] = index
-    return by_part[part.keys[0]]
+        by_part[span] = index
+    return by_part[span]
 
 
 def _vector_option(space: Workspace, model: SgmmModel, features: Features, sources: Mapping[str, str]) -> list[str]:

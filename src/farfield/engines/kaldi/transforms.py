@@ -35,7 +35,7 @@ class Facet:
     def mllt(self, model: GmmModel, features: Features, posteriors: Posteriors) -> tuple[np.ndarray, GmmModel]:
         space = self.workspace
         name, matrix, moved = space.model(model), space.name("mat"), space.name("mdl")
-        # Random pruning would make the result depend on how the utterances are split among threads.
+        # Random pruning would make the result depend on how the utterances are split into parts.
         stats = self._statistics(["gmm-acc-mllt", *flags(rand_prune=0), name], features, posteriors)
         space.run(["est-mllt", matrix, *stats])
         space.run(["gmm-transform-means", matrix, name, moved])

@@ -34,19 +34,27 @@ from farfield.parallel import ordered_map
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+FRAMES_PER_PART, MAX_PARTS = 100_000, 64
+
+
+def count_parts(frames: int) -> int:
+    """Training magnifies the rounding of each part's statistics, so the parts depend on the speech and not on the
+    threads. A power of two divides evenly among the usual numbers of cores."""
+    return min(MAX_PARTS, 1 << max(1, (frames // FRAMES_PER_PART).bit_length() - 1))
+
 
 class Part(NamedTuple):
-    """One thread's share of the features, ready to read."""
+    """One program's share of the features, ready to read."""
 
     keys: list[str]
-    archive: str
-    table: str  # the scp of the archive
+    archive: str  # empty if the utterances are only some of an archive's
+    table: str  # their scp
     before_offsets: str = ""  # with fMPE: the archive that it was applied to
     selection: str = ""  # and the top Gaussians of that
 
     @property
     def sequential(self) -> str:
-        return f"ark:{self.archive}"
+        return f"ark:{self.archive}" if self.archive else self.by_key
 
     @property
     def by_key(self) -> str:
@@ -64,7 +72,7 @@ class Workspace:
         self.model: Recent[AcousticModel, str] = Recent(4, lambda model: self.put("mdl", model.write), self.remove)
         """The name of a file that holds the model."""
         self.selections: LastSelection[dict[str, str]] = LastSelection(dict)
-        """The names of the indexes to an SGMM's Gaussian selection, by the first utterance of each part."""
+        """The names of the indexes to an SGMM's Gaussian selection, by the first and last utterance of a part."""
 
     def run(self, *commands: Command) -> str:
         return run_pipeline(commands, self.folder, self.log)
@@ -135,6 +143,17 @@ class Workspace:
         keys = set(wanted)
         return [part for part in self.parts(features) if not keys.isdisjoint(part.keys)]
 
+    def parts_for_all_threads(self, features: Features) -> list[Part]:
+        """For work in which no utterance affects another."""
+        parts = self.parts(features)
+        if len(parts) >= self.threads:
+            return parts
+        places = self.index(features)
+        keys = list(places)
+        cuts = [len(keys) * thread // self.threads for thread in range(self.threads + 1)]
+        shares = (keys[start:end] for start, end in itertools.pairwise(cuts) if end > start)
+        return [Part(share, "", self.text(f"{key} {places[key]}" for key in share)) for share in shares]
+
     def piped(self, features: Features) -> list[Command]:
         """A pipeline that puts out the features of one archive, for a reader that needs them only once."""
         (archive,) = features.archives
@@ -144,7 +163,7 @@ class Workspace:
     def _split(self, archives: tuple[Path, ...]) -> list[tuple[list[str], str]]:
         if archives not in self._static:
             lengths = np.array([rows for rows, _ in matrix_shapes(archives).values()], np.int64)
-            owners = (np.cumsum(lengths) - lengths) * self.threads // max(1, lengths.sum())
+            owners = (np.cumsum(lengths) - lengths) * count_parts(int(lengths.sum())) // max(1, lengths.sum())
             matrices = read_matrices(archives)
             self._static[archives] = []
             for count in np.unique(owners, return_counts=True)[1]:
