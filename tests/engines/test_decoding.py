@@ -79,7 +79,7 @@ def test_threads_and_shards_change_no_byte(engine_name, model, frames, reference
     for threads, archives in ((1, [dict(items)]), (3, [dict(items[:1]), {}, dict(items[1:])])):
         decoding, out = make_engine(engine_name, tmp_path, threads).decoding, tmp_path / f"{threads}.lat"
         decoding.decode(model, reference / "lda/HCLG.fst", features_of(tmp_path, *archives), Decoding(), out)
-    assert (tmp_path / "1.lat").read_bytes() == (tmp_path / "2.lat").read_bytes() != b""
+    assert (tmp_path / "1.lat").read_bytes() == (tmp_path / "3.lat").read_bytes() != b""
 
 
 @both_engines("decoding")
