@@ -136,3 +136,12 @@ def test_kaldi_decodes_with_an_sgmm_of_ours(features, reference, tmp_path):
     assert [path.cost for path in found[0].values()] == pytest.approx([p.cost for p in found[1].values()], abs=0.1)
     truth = read_integer_vectors(reference / "text.int")
     assert sum(found[1][key].words == tuple(words) for key, words in truth.items()) >= 8
+
+
+@needs_kaldi("subspace", "decoding")
+def test_kaldi_decodes_the_same_on_more_threads_than_parts(features, reference, tmp_path):
+    model = train(both(tmp_path)[0], reference, features)[0]
+    for threads in (1, 3):
+        engine = make_engine("kaldi", tmp_path, threads)
+        engine.decoding.decode(model, reference / "lda/HCLG.fst", features, SEARCH, tmp_path / f"{threads}.lat")
+    assert (tmp_path / "1.lat").read_bytes() == (tmp_path / "3.lat").read_bytes() != b""

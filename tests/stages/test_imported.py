@@ -169,6 +169,7 @@ steps/train_sgmm2.sh --num-iters 7 --max-iter-inc 3 --spk-dim 2 --spkvec-iters 5
     "fstcompile",
     "build-tree-two-level",
     "fgmm-global-to-gmm",
+    "sgmm2-acc-stats-gpost",
     "copy-vector",
 )
 def test_models_and_lang_from_kaldis_stock_scripts(tiny_corpus, tmp_path):
