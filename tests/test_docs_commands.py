@@ -47,7 +47,8 @@ def _write_audio(folder, corpus):
     response = np.random.default_rng(0).standard_normal((800, 2)) * np.logspace(-1, -4, 800)[:, None]
     files = dict.fromkeys(("array", "meeting", "recordings/one"), samples)
     files |= {f"mic{number}": samples[:, number % 2] for number in (1, 2, 3)}
-    for name, own in (files | {"RIRS/near/1": response, "RIRS/far/1": response}).items():
+    files |= {f"RIRS/{room}/{n}": response for room in ("near", "far", "room_a", "room_b") for n in range(1, 5)}
+    for name, own in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         soundfile.write(folder / f"{name}.wav", own, rate)
 
