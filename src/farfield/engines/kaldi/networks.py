@@ -27,7 +27,7 @@ def _places(space: Workspace, parts: Sequence[Part]) -> dict[str, str]:
 
 
 def _script(space: Workspace, places: Mapping[str, str], keys: Sequence[str]) -> str:
-    return "scp:" + space.text(f"{key} {places[key]}" for key in keys)
+    return "scp:" + space.table(places, keys)
 
 
 def rescoring(space: Workspace, network: Network, part: Part, keys: Sequence[str], lattices: str) -> list[Command]:

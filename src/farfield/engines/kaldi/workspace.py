@@ -91,6 +91,10 @@ class Workspace:
     def text(self, lines: Iterable[str]) -> str:
         return self.put("txt", lambda path: path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8"))
 
+    def table(self, places: Mapping[str, str], keys: Iterable[str]) -> str:
+        """The name of an scp file of these utterances."""
+        return self.text(f"{key} {places[key]}" for key in keys)
+
     def link(self, path: Path) -> str:
         return self.put("link", lambda link: link.symlink_to(path.absolute()))
 
@@ -152,7 +156,7 @@ class Workspace:
         keys = list(places)
         cuts = [len(keys) * thread // self.threads for thread in range(self.threads + 1)]
         shares = (keys[start:end] for start, end in itertools.pairwise(cuts) if end > start)
-        return [Part(share, "", self.text(f"{key} {places[key]}" for key in share)) for share in shares]
+        return [Part(share, "", self.table(places, share)) for share in shares]
 
     def piped(self, features: Features) -> list[Command]:
         """A pipeline that puts out the features of one archive, for a reader that needs them only once."""
