@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield.engines.embedded.mixture_scorer import MixtureScorer, _log, _sum_mixtures
+from farfield.engines.embedded.densities import quick_log
+from farfield.engines.embedded.mixture_scorer import MixtureScorer, _sum_mixtures
 from farfield.formats.kaldi.gmm import Mixtures
 from farfield.parallel import vector_kernel
 from farfield.wordhmm.model import WordModels
@@ -90,5 +91,5 @@ def _log_densities(
                 a3, b3 = _term(x[d + 3, t], added[d + 3, t], m3, p3)
                 left, right = b0 * b1, b2 * b3
                 distance = ((a0 * b1 + a1 * b0) * right + (a2 * b3 + a3 * b2) * left) / (left * right)
-                out[row, t] -= F32(0.5) * (distance + _log(left * right))
+                out[row, t] -= F32(0.5) * (distance + quick_log(left * right))
     return out

@@ -4,6 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
+from farfield.engines.embedded.on_demand import Source
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import AcousticModel, Features
 from farfield.formats.kaldi.gmm import GmmModel
@@ -22,6 +23,9 @@ class Scorer(Protocol):
 
     def entries(self, key: str, frames: np.ndarray, frame_index: np.ndarray, pdf_index: np.ndarray) -> np.ndarray:
         """float32 (n,), the same as `loglikes(key, frames)[frame_index, pdf_index]`."""
+
+    def on_demand(self, key: str, frames: np.ndarray, pdfs: np.ndarray) -> Source:
+        """What `score_frame` needs to give any entry of `loglikes(key, frames, pdfs)`. It serves one thread."""
 
 
 def scorer(model: AcousticModel, features: Features | None = None, workspace: Workspace | None = None) -> Scorer:

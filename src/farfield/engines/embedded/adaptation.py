@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from farfield.engines.embedded import fmllr
-from farfield.engines.embedded.occupation import Occupation, expected_rows
+from farfield.engines.embedded.occupation import Expectation, Occupation
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import Features, members_of
 from farfield.engines.options import Adapting
@@ -37,6 +37,7 @@ class Facet:
         speech, mixtures = self.workspace.speech(features), model.mixtures
         members = members_of({key: groups[key] for key in speech.keys if key in posteriors})
         table = np.concatenate([mixtures.means_invvars, mixtures.inv_vars], axis=1)
+        expectation = Expectation((aligner or model).mixtures, table)
 
         def batches() -> Iterator[list[str]]:
             batch, frames = [], 0
@@ -52,8 +53,7 @@ class Facet:
             stats = fmllr.FmllrStats(*(np.zeros((len(batch), *own)) for own in ((), shape, (*shape, shape[1]))))
             for keys in speech.batches((key for group in batch for key in members[group]), BATCH_FRAMES):
                 frames, rows = speech.gather(keys)
-                occupation = Occupation(model.transitions, posteriors, rows)
-                expected = expected_rows((aligner or model).mixtures, frames, occupation, table)
+                expected = expectation(frames, Occupation(model.transitions, posteriors, rows))
                 for key in keys:
                     own, index = rows[key].start + np.flatnonzero(expected[rows[key], -1]), place[groups[key]]
                     linear, quadratic = fmllr.speaker_sums(frames[own], *np.split(expected[own], 2, axis=1))

@@ -62,9 +62,11 @@ class Facet:
         costs = transitions.costs(TRANSITION_SCALE, SELF_LOOP_SCALE)
 
         def one(key: str) -> np.ndarray | None:
-            loglikes = scores.loglikes(key, speech[key], compiled[key].pdfs)
+            source, length = scores.on_demand(key, speech[key], compiled[key].pdfs), speech.length(key)
             for beam in (options.beam, options.retry_beam):
-                alignment = best_alignment(compiled[key], loglikes, transitions, costs, options.acoustic_scale, beam)
+                alignment = best_alignment(
+                    compiled[key], source, length, transitions, costs, options.acoustic_scale, beam
+                )
                 if alignment is not None:
                     return alignment
             return None

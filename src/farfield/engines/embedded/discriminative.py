@@ -8,7 +8,7 @@ from farfield.engines.embedded import baum_welch
 from farfield.engines.embedded.background import cluster_gaussians
 from farfield.engines.embedded.estimation import update_mixtures
 from farfield.engines.embedded.gmm import accumulate
-from farfield.engines.embedded.occupation import Occupation, expected_rows
+from farfield.engines.embedded.occupation import Expectation, Occupation
 from farfield.engines.embedded.offsets import Offsets
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import Features
@@ -48,16 +48,16 @@ class Facet:
         """The gradient by the projection, stacked on the sum of the sizes of its terms."""
         assert features.fmpe
         speech, mixtures, offsets = self.workspace.speech(features), model.mixtures, Offsets(features.fmpe)
-        terms = [(evidence.weights, np.concatenate([mixtures.means_invvars, mixtures.inv_vars], axis=1))]
+        terms = [(evidence.weights, Expectation(mixtures, np.hstack([mixtures.means_invvars, mixtures.inv_vars])))]
         if indirect:
             table = baum_welch.indirect_terms(mixtures, evidence.positive, evidence.negative, evidence.aligned)
-            terms.append((evidence.alignments, table))
+            terms.append((evidence.alignments, Expectation(mixtures, table)))
 
         def one(keys: list[str]) -> np.ndarray:
             frames, rows = speech.gather(keys)
             expected = np.zeros((len(frames), 2 * mixtures.dim), np.float32)
-            for posteriors, table in terms:
-                expected += expected_rows(mixtures, frames, Occupation(model.transitions, posteriors, rows), table)
+            for posteriors, expectation in terms:
+                expected += expectation(frames, Occupation(model.transitions, posteriors, rows))
             derivatives = expected[:, : mixtures.dim] - expected[:, mixtures.dim :] * frames
             plain = np.concatenate([speech.before_offsets(key) for key in keys])
             return offsets.gradient(plain, np.concatenate([offsets.back(derivatives[rows[key]]) for key in keys]))

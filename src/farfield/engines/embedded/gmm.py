@@ -3,7 +3,8 @@
 import numpy as np
 
 from farfield.engines.embedded import estimation
-from farfield.engines.embedded.occupation import Block, GaussianScores, Occupation, with_squares
+from farfield.engines.embedded.densities import checked_frames, gaussians_of, padded_width
+from farfield.engines.embedded.occupation import Entries, Occupation, sum_powers, with_squares
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import Features
 from farfield.engines.protocol import Posteriors
@@ -33,23 +34,22 @@ def accumulate(
     other: np.ndarray | None = None,
 ) -> GmmStats:
     """Gaussian posteriors come from `frames`, and the sums from `other` if it is given."""
-    scores = GaussianScores(mixtures)
+    gaussians, frames = gaussians_of(mixtures), checked_frames(frames, mixtures.dim)
+    other = frames[:0] if other is None else np.ascontiguousarray(other, np.float32)
+    dim = other.shape[1]
+    width = padded_width(dim)
 
-    def one(block: Block) -> tuple[int, np.ndarray, np.ndarray, float]:
-        squares = with_squares(frames.take(block.rows, axis=0))
-        posteriors, log_likelihood = scores.posteriors(block, squares)
-        summed = squares if other is None else with_squares(other.take(block.rows, axis=0))
-        return block.pdf, posteriors.sum(axis=1), posteriors @ summed, log_likelihood
+    def one(task: Entries) -> tuple[slice, np.ndarray, float]:
+        low, high = mixtures.offsets[[task.pdfs[0], task.pdfs[-1] + 1]]
+        own = np.zeros((high - low, width))
+        return slice(low, high), own, sum_powers(gaussians, task, frames, other, own)
 
-    dim = (frames if other is None else other).shape[1]
-    occupancy, moments, total = np.zeros(len(mixtures.weights)), np.zeros((len(mixtures.weights), 2 * dim)), 0.0
-    for results in workspace.each(lambda task: [one(block) for block in task], occupation.tasks()):
-        for pdf, counts, sums, log_likelihood in results:
-            occupancy[scores.gaussians(pdf)] += counts
-            moments[scores.gaussians(pdf)] += sums
-            total += log_likelihood
-    counts = occupation.transition_counts
-    return GmmStats(counts, mixtures.offsets, occupancy, moments[:, :dim], moments[:, dim:], total, float(counts.sum()))
+    sums, total = np.zeros((len(mixtures.weights), width)), 0.0
+    for place, own, log_likelihood in workspace.each(one, occupation.tasks()):
+        sums[place] += own
+        total += log_likelihood
+    counts, moments = occupation.transition_counts, (sums[:, 2 * dim], sums[:, :dim], sums[:, dim : 2 * dim])
+    return GmmStats(counts, mixtures.offsets, *moments, total, float(counts.sum()))
 
 
 class Facet:

@@ -2,6 +2,16 @@
 
 import numpy as np
 
+from farfield.engines.embedded.densities import (
+    Gaussians,
+    checked_frames,
+    fill_powers,
+    gaussians_of,
+    log_mixture,
+    quick_exp,
+    quick_log,
+)
+from farfield.engines.embedded.on_demand import MixtureFrames
 from farfield.formats.kaldi.gmm import Mixtures
 from farfield.parallel import kernel, vector_kernel
 
@@ -13,25 +23,20 @@ F32 = np.float32
 
 
 class MixtureScorer:
-    """A Gaussian's weighted log density is its row of `_rows` times (x, x^2, 1)."""
-
     context = 0
 
     def __init__(self, mixtures: Mixtures) -> None:
-        gconsts = np.maximum(mixtures.gconsts, -1e30)[:, None]
-        self._rows = np.hstack([mixtures.means_invvars, -0.5 * mixtures.inv_vars, gconsts], dtype=F32)
-        self._offsets = mixtures.offsets.astype(np.int64)
-        self._dim, self._largest = mixtures.dim, int(np.diff(self._offsets).max())
+        self._gaussians, self._dim = gaussians_of(mixtures), mixtures.dim
 
     def loglikes(self, key: str, frames: np.ndarray, pdfs: np.ndarray | None = None) -> np.ndarray:
-        frames = self._checked(frames)
-        rows, offsets = self._rows, self._offsets
+        frames = checked_frames(frames, self._dim)
+        rows, offsets = self._gaussians.rows[:, : 2 * self._dim + 1], self._gaussians.offsets
         if pdfs is not None:
-            chosen, offsets = _gaussians_of(offsets, np.ascontiguousarray(pdfs, np.int32))
-            rows = rows.take(chosen, axis=0)
+            chosen, offsets = _members_of(offsets, np.ascontiguousarray(pdfs, np.int32))
+            rows = rows[chosen]
         out = np.empty((len(frames), len(offsets) - 1), F32)
         tiles = _tiles(offsets).tolist()
-        buffer = np.empty((TILE_GAUSSIANS + self._largest) * TILE_FRAMES, F32)
+        buffer = np.empty((TILE_GAUSSIANS + self._gaussians.largest) * TILE_FRAMES, F32)
         for time in range(0, len(frames), TILE_FRAMES):
             powers = _powers(frames[time : time + TILE_FRAMES])
             for first, last, low, high in tiles:
@@ -41,19 +46,19 @@ class MixtureScorer:
         return out
 
     def entries(self, key: str, frames: np.ndarray, frame_index: np.ndarray, pdf_index: np.ndarray) -> np.ndarray:
-        frames = self._checked(frames)
         times, pdfs = np.ascontiguousarray(frame_index, np.int32), np.ascontiguousarray(pdf_index, np.int32)
-        powers = np.hstack([frames, frames * frames, np.ones((len(frames), 1), F32)])
-        return _score_pairs(self._rows, self._offsets, powers, times, pdfs, np.empty(self._largest, F32))
+        return _score_pairs(self._gaussians, checked_frames(frames, self._dim), times, pdfs)
 
-    def _checked(self, frames: np.ndarray) -> np.ndarray:
-        if len(frames) and frames.shape[1] != self._dim:
-            raise ValueError(f"the features have {frames.shape[1]} dimensions, and the model has {self._dim}")
-        return np.ascontiguousarray(frames, F32)
+    def on_demand(self, key: str, frames: np.ndarray, pdfs: np.ndarray) -> MixtureFrames:
+        rows, offsets, largest = self._gaussians
+        if pdfs.max(initial=0) >= len(offsets) - 1:
+            raise IndexError("the model has no such pdf")
+        spaces = np.zeros((1, rows.shape[1]), F32), np.empty(largest, F32)
+        return MixtureFrames(checked_frames(frames, self._dim), pdfs.astype(np.int32), rows, offsets, *spaces)
 
 
 @kernel
-def _gaussians_of(offsets: np.ndarray, pdfs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _members_of(offsets: np.ndarray, pdfs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The Gaussians of these mixtures, and where each mixture begins among them."""
     starts = np.empty(len(pdfs) + 1, np.int64)
     starts[0] = 0
@@ -96,27 +101,6 @@ def _powers(frames: np.ndarray) -> np.ndarray:
 
 
 @vector_kernel
-def _exp(x: np.float32) -> np.float32:
-    """exp(x) for x <= 0, to 4e-6: a Taylor polynomial of x / 32, squared five times."""
-    y = (x if x > F32(-20) else F32(-20)) * F32(1 / 32)
-    y = F32(1) + y * (F32(1) + y * (F32(1 / 2) + y * (F32(1 / 6) + y * F32(1 / 24))))
-    for _ in range(5):
-        y *= y
-    return y
-
-
-@vector_kernel
-def _log(x: np.float32) -> np.float32:
-    """log(x) for x >= 1, to 2e-6: with x = m 2^e, it is e log 2 + 2 atanh((m - 1) / (m + 1))."""
-    bits = F32(x).view(np.int32)
-    mantissa = np.int32(bits & 0x7FFFFF | 0x3F800000).view(F32)
-    s = (mantissa - F32(1)) / (mantissa + F32(1))
-    z = s * s
-    series = F32(2) + z * (F32(2 / 3) + z * (F32(2 / 5) + z * (F32(2 / 7) + z * F32(2 / 9))))
-    return F32(np.int32((bits >> 23) - 127)) * F32(0.6931471805599453) + s * series
-
-
-@vector_kernel
 def _sum_mixtures(densities: np.ndarray, offsets: np.ndarray, first: int, last: int, out: np.ndarray) -> None:
     """Fill `out[:, first:last]` from the log densities (Gaussians, frames) of those mixtures."""
     width = densities.shape[1]
@@ -131,29 +115,21 @@ def _sum_mixtures(densities: np.ndarray, offsets: np.ndarray, first: int, last: 
                     peak[t] = densities[g, t] if densities[g, t] > peak[t] else peak[t]
             for g in range(low, high):
                 for t in range(width):
-                    total[t] += _exp(densities[g, t] - peak[t])
+                    total[t] += quick_exp(densities[g, t] - peak[t])
             for t in range(width):
-                peak[t] += _log(total[t])
+                peak[t] += quick_log(total[t])
         for t in range(len(out)):
             out[t, np.uint64(pdf)] = peak[t]
 
 
-@vector_kernel
-def _score_pairs(
-    rows: np.ndarray, offsets: np.ndarray, powers: np.ndarray, times: np.ndarray, pdfs: np.ndarray, work: np.ndarray
-) -> np.ndarray:
-    out = np.empty(len(times), F32)
+@kernel
+def _score_pairs(gaussians: Gaussians, frames: np.ndarray, times: np.ndarray, pdfs: np.ndarray) -> np.ndarray:
+    rows, offsets, largest = gaussians
+    out, powers, work = np.empty(len(times), F32), np.zeros((1, rows.shape[1]), F32), np.empty(largest, F32)
     for i in range(len(times)):
-        if not (0 <= times[i] < len(powers) and 0 <= pdfs[i] < len(offsets) - 1):
+        if not (0 <= times[i] < len(frames) and 0 <= pdfs[i] < len(offsets) - 1):
             raise IndexError("there is no such frame or pdf")
-        low, size = offsets[pdfs[i]], offsets[pdfs[i] + 1] - offsets[pdfs[i]]
-        peak, total = F32(-np.inf), F32(0)
-        for g in range(size):
-            density = F32(0)
-            for d in range(rows.shape[1]):
-                density += rows[np.uint64(low + g), d] * powers[np.uint32(times[i]), d]
-            work[g], peak = density, max(peak, density)
-        for g in range(size):
-            total += _exp(work[g] - peak)
-        out[i] = peak + _log(total)
+        if i == 0 or times[i] != times[i - 1]:
+            fill_powers(frames, times[i], powers, 0)
+        out[i] = log_mixture(rows, offsets[pdfs[i]], offsets[pdfs[i] + 1], powers, 0, work)
     return out

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from farfield.engines.embedded.on_demand import Table
 from farfield.errors import InputError
 from farfield.formats.kaldi.nnet2 import MIN_MEAN_SQUARE, MIN_POSTERIOR, Network
 
@@ -49,3 +50,6 @@ class NetworkScorer:
     def entries(self, key: str, frames: np.ndarray, frame_index: np.ndarray, pdf_index: np.ndarray) -> np.ndarray:
         pdfs, columns = np.unique(pdf_index, return_inverse=True)
         return self.loglikes(key, frames, pdfs)[frame_index, columns]
+
+    def on_demand(self, key: str, frames: np.ndarray, pdfs: np.ndarray) -> Table:
+        return Table(self.loglikes(key, frames, pdfs))

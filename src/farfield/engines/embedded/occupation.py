@@ -1,29 +1,52 @@
 """Weighted frames, grouped by pdf, and the posteriors of each pdf's Gaussians.
 
-Everything that is summed over Gaussians goes through here. A pdf's frames are scored by one matrix product,
-and belong to one thread, so no sum depends on the number of threads.
+Everything that is summed over Gaussians goes through here. The frames are cut into tasks in the same way for any
+number of threads, so no sum depends on that number.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from farfield.engines.embedded.densities import Gaussians, checked_frames, fill_powers, gaussians_of, share_out
 from farfield.engines.protocol import Posteriors
 from farfield.formats.kaldi.gmm import Mixtures
 from farfield.formats.kaldi.transitions import Transitions
+from farfield.parallel import kernel, vector_kernel
 
-BLOCK_FRAMES = 1024
-TASK_FRAMES = 16384
+F32, U64 = np.float32, np.uint64
+TILE_FRAMES = 64
+"""The powers of so many frames stay in the first-level cache."""
+TASK_FRAMES = 1 << 15
+MIN_SHARE = 1e-7
+"""A Gaussian with less of a frame's weight gets none."""
 
 
-class Block(NamedTuple):
-    """Distinct frames that have weight in one pdf."""
+class Entries(NamedTuple):
+    """Weights of (pdf, frame) pairs, sorted by pdf and then by frame. No pair comes twice."""
 
-    pdf: int
+    pdfs: np.ndarray
     rows: np.ndarray
     weights: np.ndarray
+
+
+@kernel
+def _by_pdf(pdf_of: np.ndarray, ids: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> Entries:
+    """A counting sort, which adds up the transition ids of one frame that share a pdf."""
+    free, last = np.zeros(pdf_of.max() + 2, np.int64), np.full(pdf_of.max() + 1, -1, np.int32)
+    for i in range(len(ids)):
+        free[pdf_of[ids[i]] + 1] += last[pdf_of[ids[i]]] != rows[i]
+        last[pdf_of[ids[i]]] = rows[i]
+    free, last[:] = np.cumsum(free), -1
+    out = Entries(np.empty(free[-1], np.int32), np.empty(free[-1], np.int32), np.zeros(free[-1], F32))
+    for i in range(len(ids)):
+        pdf = pdf_of[ids[i]]
+        free[pdf] += last[pdf] != rows[i]
+        last[pdf], place = rows[i], free[pdf] - 1
+        out.pdfs[place], out.rows[place] = pdf, rows[i]
+        out.weights[place] += weights[i]
+    return out
 
 
 class Occupation:
@@ -41,40 +64,22 @@ class Occupation:
         ids = join((posteriors[key].ids for key in keys), np.int32)
         weights = join((posteriors[key].weights for key in keys), np.float32)
         self.transition_counts = np.bincount(ids, weights, len(transitions.pdf)).astype(np.float64)
-        pdfs = transitions.pdf[ids].astype(np.min_scalar_type(transitions.num_pdfs))
-        order = np.argsort(pdfs, kind="stable")
-        pdfs, frames = pdfs[order], frames[order]
-        # Several transition ids of one frame may share a pdf.
-        distinct = np.flatnonzero(np.append(True, (np.diff(frames) != 0) | (pdfs[1:] != pdfs[:-1]))[: len(frames)])
-        frames, weights = frames[distinct], np.add.reduceat(weights[order], distinct)
-        bounds = np.searchsorted(pdfs[distinct], np.arange(transitions.num_pdfs + 1)).tolist()
-        self.blocks = [
-            Block(pdf, frames[start:stop][cut : cut + BLOCK_FRAMES], weights[start:stop][cut : cut + BLOCK_FRAMES])
-            for pdf, (start, stop) in enumerate(pairwise(bounds))
-            for cut in range(0, stop - start, BLOCK_FRAMES)
-        ]
+        if len(ids) and not 0 < ids.min() <= ids.max() < len(transitions.pdf):
+            raise ValueError("an alignment has transition ids that the model lacks")
+        self.entries = _by_pdf(transitions.pdf, ids, frames, weights)
 
     @classmethod
     def of_one_mixture(cls, rows: np.ndarray) -> "Occupation":
         """These frames, each with weight one, for a model that has no states."""
         occupation = cls.__new__(cls)
-        pieces = [rows[start : start + BLOCK_FRAMES] for start in range(0, len(rows), BLOCK_FRAMES)]
-        occupation.blocks = [Block(0, piece, np.ones(len(piece), np.float32)) for piece in pieces]
+        occupation.entries = Entries(np.zeros(len(rows), np.int32), rows.astype(np.int32), np.ones(len(rows), F32))
         occupation.transition_counts = np.array([len(rows)], np.float64)
         return occupation
 
-    def tasks(self) -> Iterator[list[Block]]:
-        """Runs of blocks to hand to threads."""
-        task: list[Block] = []
-        filled = 0
-        for block in self.blocks:
-            task.append(block)
-            filled += len(block.rows)
-            if filled >= TASK_FRAMES:
-                yield task
-                task, filled = [], 0
-        if task:
-            yield task
+    def tasks(self) -> Iterator[Entries]:
+        """Runs of entries to hand to threads."""
+        for start in range(0, len(self.entries.rows), TASK_FRAMES):
+            yield Entries(*(array[start : start + TASK_FRAMES] for array in self.entries))
 
 
 def with_squares(frames: np.ndarray) -> np.ndarray:
@@ -82,44 +87,87 @@ def with_squares(frames: np.ndarray) -> np.ndarray:
     return np.concatenate([frames, frames * frames], axis=1)
 
 
-class GaussianScores:
-    def __init__(self, mixtures: Mixtures) -> None:
-        self._offsets = mixtures.offsets.tolist()
-        self._matrix = np.concatenate([mixtures.means_invvars, -0.5 * mixtures.inv_vars], axis=1)
-        self._gconsts = mixtures.gconsts[:, None]
-
-    def gaussians(self, pdf: int) -> slice:
-        return slice(self._offsets[pdf], self._offsets[pdf + 1])
-
-    def log_densities(self, pdf: int, squares: np.ndarray) -> np.ndarray:
-        """(Gaussians, n), for frames that come `with_squares`."""
-        own = self.gaussians(pdf)
-        scores = self._matrix[own] @ squares.T
-        scores += self._gconsts[own]
-        return scores
-
-    def by_frame(self, squares: np.ndarray) -> np.ndarray:
-        """The log densities (n, Gaussians) of every mixture's Gaussians."""
-        scores = squares @ self._matrix.T
-        scores += self._gconsts.T
-        return scores
-
-    def posteriors(self, block: Block, squares: np.ndarray) -> tuple[np.ndarray, float]:
-        """The block's weights shared among its Gaussians (Gaussians, n), and its weighted log likelihood."""
-        scores = self.log_densities(block.pdf, squares)
-        peak = scores.max(axis=0)
-        scores -= peak
-        np.exp(np.maximum(scores, -40, out=scores), out=scores)  # the floor keeps slow subnormal numbers out
-        total = scores.sum(axis=0)
-        scores *= block.weights / total
-        return scores, float(block.weights @ (peak + np.log(total)))
+@kernel
+def _load_tile(entries: Entries, start: int, frames: np.ndarray, powers: np.ndarray) -> int:
+    """Fill `powers` from the entries that begin at `start` and have one pdf, as far as they fit. Gives their end."""
+    pdfs, rows, end = entries.pdfs, entries.rows, start
+    while end < min(len(rows), start + len(powers)) and pdfs[end] == pdfs[start]:
+        fill_powers(frames, rows[end], powers, end - start)
+        end += 1
+    return end
 
 
-def expected_rows(mixtures: Mixtures, frames: np.ndarray, occupation: Occupation, table: np.ndarray) -> np.ndarray:
-    """For each frame, the rows of `table` (Gaussians, K) summed with the weights of their Gaussians: (frames, K)."""
-    scores, table = GaussianScores(mixtures), table.astype(np.float32, copy=False)
-    result = np.zeros((len(frames), table.shape[1]), np.float32)
-    for block in occupation.blocks:
-        posteriors, _ = scores.posteriors(block, with_squares(frames[block.rows]))
-        result[block.rows] += posteriors.T @ table[scores.gaussians(block.pdf)]
-    return result
+@vector_kernel
+def sum_powers(
+    gaussians: Gaussians, entries: Entries, frames: np.ndarray, other: np.ndarray, sums: np.ndarray
+) -> float:
+    """Add each Gaussian's weighted powers of the frames to `sums`, which begin at the first pdf of the entries.
+
+    Unless `other` is empty, its powers are summed in their place. Gives the weighted log likelihood.
+    """
+    rows, offsets, largest = gaussians
+    powers, shares = np.zeros((TILE_FRAMES, rows.shape[1]), F32), np.empty((largest, TILE_FRAMES), F32)
+    apart = len(other) > 0
+    summed = np.zeros((TILE_FRAMES, sums.shape[1]), F32) if apart else powers
+    tile_sum, first = np.empty(sums.shape[1], F32), offsets[entries.pdfs[0]]
+    start, log_likelihood = 0, 0.0
+    while start < len(entries.rows):
+        end = _load_tile(entries, start, frames, powers)
+        low, high = offsets[entries.pdfs[start]], offsets[entries.pdfs[start] + 1]
+        weights = entries.weights[start:end]
+        log_likelihood += share_out(rows, low, high, powers, weights, shares)
+        if apart:
+            _load_tile(entries, start, other, summed)
+        for g in range(high - low):
+            tile_sum[:] = 0
+            for t in range(U64(end - start)):
+                share = shares[g, t]
+                if abs(share) > F32(MIN_SHARE) * abs(weights[t]):
+                    for d in range(U64(len(tile_sum))):
+                        tile_sum[d] += share * summed[t, d]
+            for d in range(U64(len(tile_sum))):
+                sums[U64(low - first + g), d] += tile_sum[d]
+        start = end
+    return log_likelihood
+
+
+@kernel
+def posteriors_in(gaussians: Gaussians, entries: Entries, frames: np.ndarray) -> np.ndarray:
+    """(Gaussians, n): the weights of entries of one pdf, shared among its Gaussians."""
+    rows, offsets, _ = gaussians
+    low, high = offsets[entries.pdfs[0]], offsets[entries.pdfs[0] + 1]
+    powers, shares = np.zeros((len(entries.rows), rows.shape[1]), F32), np.empty((high - low, len(entries.rows)), F32)
+    _load_tile(entries, 0, frames, powers)
+    share_out(rows, low, high, powers, entries.weights, shares)
+    return shares
+
+
+@vector_kernel
+def _sum_rows(gaussians: Gaussians, entries: Entries, frames: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
+    rows, offsets, largest = gaussians
+    powers, shares = np.zeros((TILE_FRAMES, rows.shape[1]), F32), np.empty((largest, TILE_FRAMES), F32)
+    start = 0
+    while start < len(entries.rows):
+        end = _load_tile(entries, start, frames, powers)
+        low, high = offsets[entries.pdfs[start]], offsets[entries.pdfs[start] + 1]
+        share_out(rows, low, high, powers, entries.weights[start:end], shares)
+        for t in range(end - start):
+            row = U64(entries.rows[start + t])
+            for g in range(U64(high - low)):
+                share = shares[g, t]
+                for k in range(U64(table.shape[1])):
+                    out[row, k] += share * table[U64(low) + g, k]
+        start = end
+
+
+class Expectation:
+    """For each frame, the rows of `table` (Gaussians, K) summed with the weights of their Gaussians."""
+
+    def __init__(self, mixtures: Mixtures, table: np.ndarray) -> None:
+        self._gaussians, self._dim, self._table = gaussians_of(mixtures), mixtures.dim, np.ascontiguousarray(table, F32)
+
+    def __call__(self, frames: np.ndarray, occupation: Occupation) -> np.ndarray:
+        """(frames, K)."""
+        out = np.zeros((len(frames), self._table.shape[1]), F32)
+        _sum_rows(self._gaussians, occupation.entries, checked_frames(frames, self._dim), self._table, out)
+        return out

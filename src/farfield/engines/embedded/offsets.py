@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from farfield.engines.embedded.occupation import GaussianScores, with_squares
+from farfield.engines.embedded.densities import gaussians_of
 from farfield.formats.kaldi.fmpe import Fmpe
 from farfield.parallel import kernel, vector_kernel
 
@@ -36,14 +36,16 @@ def _project(inputs: np.ndarray, gaussians: np.ndarray, projection: np.ndarray, 
 
 class Offsets:
     def __init__(self, fmpe: Fmpe) -> None:
-        self.fmpe, self._terms, self._scores = fmpe, fmpe.terms, GaussianScores(fmpe.ubm)
+        self.fmpe, self._terms = fmpe, fmpe.terms
+        self._rows = gaussians_of(fmpe.ubm).rows[:, : 2 * fmpe.ubm.dim + 1]
         self._means, self._inverse_deviations = fmpe.ubm.means.astype(np.float32), np.sqrt(fmpe.ubm.inv_vars)
         self._blocks = fmpe.projection.reshape(len(self._means), fmpe.ubm.dim + 1, -1)
 
     def inputs(self, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The parts of h that are not zero (T, 2, dim + 1), and their Gaussians (T, 2)."""
         gaussians, posteriors = np.empty((len(frames), 2), np.int32), np.empty((len(frames), 2), np.float32)
-        _top_two(self._scores.by_frame(with_squares(frames)), gaussians, posteriors)
+        powers = np.hstack([frames, frames * frames, np.ones((len(frames), 1), np.float32)])
+        _top_two(powers @ self._rows.T, gaussians, posteriors)
         inputs = np.full((len(frames), 2, frames.shape[1] + 1), self.fmpe.posterior_scale, np.float32)
         inputs[:, :, :-1] = (frames[:, None] - self._means[gaussians]) * self._inverse_deviations[gaussians]
         inputs *= posteriors[:, :, None]

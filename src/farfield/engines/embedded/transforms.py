@@ -1,14 +1,18 @@
 """LDA (Haeb-Umbach and Ney, 1992) and MLLT (Gales, 1999)."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from farfield.engines.embedded.clustering import sum_by
-from farfield.engines.embedded.occupation import Block, GaussianScores, Occupation, with_squares
+from farfield.engines.embedded.densities import checked_frames, gaussians_of
+from farfield.engines.embedded.occupation import Entries, Occupation, posteriors_in
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import Features
 from farfield.engines.protocol import Posteriors
 from farfield.formats.kaldi.gmm import GmmModel, Mixtures
 from farfield.formats.kaldi.transitions import Transitions
+from farfield.parallel import kernel, vector_kernel
 
 MLLT_SWEEPS = 200
 MIN_POSTERIOR = 1e-3
@@ -27,18 +31,50 @@ def discriminant_projection(counts: np.ndarray, sums: np.ndarray, scatter: np.nd
     return projection * np.sign(np.take_along_axis(projection, np.abs(projection).argmax(axis=1)[:, None], axis=1))
 
 
+@vector_kernel
+def _sweep_rows(inverses: np.ndarray, count: float, transform: np.ndarray, cofactors: np.ndarray) -> None:
+    """Give each row its optimum. `cofactors` is the transposed inverse of `transform`, and follows it."""
+    dim = len(transform)
+    for i in range(dim):
+        cofactor, row = cofactors[i].copy(), np.zeros(dim)
+        for j in range(dim):
+            for k in range(dim):
+                row[j] += inverses[i, j, k] * cofactor[k]
+        row *= np.sqrt(count / (row * cofactor).sum())
+        change = (row - transform[i]) / (row * cofactor).sum()
+        for j in range(dim):  # Sherman-Morrison
+            factor = 0.0
+            for k in range(dim):
+                factor += cofactors[j, k] * change[k]
+            for k in range(dim):
+                cofactors[j, k] -= factor * cofactor[k]
+        transform[i] = row
+
+
 def semi_tied_transform(scatters: np.ndarray, count: float) -> np.ndarray:
     """Maximise count * log |A| - sum of a_i G_i a_i' / 2, one row at a time."""
     inverses, transform = np.linalg.inv(scatters), np.eye(len(scatters))
     for _ in range(MLLT_SWEEPS):
-        cofactors = np.linalg.inv(transform).T.copy()
-        for i, inverse in enumerate(inverses):
-            cofactor = cofactors[i].copy()
-            direction = inverse @ cofactor
-            row = direction * np.sqrt(count / (direction @ cofactor))
-            cofactors -= np.outer(cofactors @ (row - transform[i]), cofactor / (row @ cofactor))  # Sherman-Morrison
-            transform[i] = row
+        _sweep_rows(inverses, float(count), transform, np.linalg.inv(transform).T.copy())
     return transform
+
+
+@kernel
+def _weighted_residuals(
+    frames: np.ndarray, entries: Entries, shares: np.ndarray, means: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows sqrt(share) (x - mean) of one Gaussian after the other, and where those of each begin."""
+    near = shares > MIN_POSTERIOR * entries.weights
+    out, starts, row = np.empty((near.sum(), frames.shape[1]), np.float32), np.zeros(len(shares) + 1, np.int64), 0
+    for g in range(len(shares)):
+        for t in range(shares.shape[1]):
+            if near[g, t]:
+                factor, source = np.sqrt(shares[g, t]), np.uint64(entries.rows[t])
+                for d in range(frames.shape[1]):
+                    out[np.uint64(row), d] = factor * (frames[source, d] - means[g, d])
+                row += 1
+        starts[g + 1] = row
+    return out, starts
 
 
 class Facet:
@@ -63,20 +99,20 @@ class Facet:
 
     def mllt(self, model: GmmModel, features: Features, posteriors: Posteriors) -> tuple[np.ndarray, GmmModel]:
         speech, mixtures = self.workspace.speech(features), model.mixtures
-        frames, scores, means = speech.frames, GaussianScores(mixtures), mixtures.means.astype(np.float32)
+        frames, gaussians = checked_frames(speech.frames, mixtures.dim), gaussians_of(mixtures)
+        means = mixtures.means.astype(np.float32)
 
-        def one(task: list[Block]) -> np.ndarray:
+        def one(task: Entries) -> np.ndarray:
             """G_i = sum over Gaussians of their scatter about their mean, divided by their variance i."""
-            gaussians, scatters = [], []
-            for block in task:
-                own = frames.take(block.rows, axis=0)
-                shares, _ = scores.posteriors(block, with_squares(own))
-                for gaussian, share in enumerate(shares, scores.gaussians(block.pdf).start):
-                    near = np.flatnonzero(share > MIN_POSTERIOR * block.weights)
-                    centred = own[near] - means[gaussian]
-                    gaussians.append(gaussian)
-                    scatters.append(((centred.T * share[near]) @ centred).ravel())
-            return mixtures.inv_vars[gaussians].T @ np.array(scatters, np.float64)
+            low, high = mixtures.offsets[[task.pdfs[0], task.pdfs[-1] + 1]]
+            scatters = np.zeros((high - low, mixtures.dim, mixtures.dim), np.float32)
+            for start, end in pairwise([0, *np.flatnonzero(np.diff(task.pdfs)) + 1, len(task.pdfs)]):
+                own = Entries(*(array[start:end] for array in task))
+                shares, first = posteriors_in(gaussians, own, frames), mixtures.offsets[own.pdfs[0]]
+                spread, ends = _weighted_residuals(frames, own, shares, means[first : first + len(shares)])
+                for gaussian, (begin, stop) in enumerate(pairwise(ends.tolist()), first - low):
+                    np.dot(spread[begin:stop].T, spread[begin:stop], out=scatters[gaussian])
+            return (mixtures.inv_vars[low:high].T @ scatters.reshape(high - low, -1)).astype(np.float64)
 
         occupation = Occupation(model.transitions, posteriors, speech.rows)
         total = sum(self.workspace.each(one, occupation.tasks()), np.zeros((mixtures.dim, mixtures.dim**2)))

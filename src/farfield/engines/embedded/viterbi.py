@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from farfield.engines.embedded.on_demand import Source, score_frame
 from farfield.engines.embedded.training_graphs import TrainingGraph
 from farfield.formats.kaldi.transitions import Transitions
 from farfield.parallel import kernel
@@ -12,7 +13,7 @@ FOUND, NO_PATH, NO_ROOM = 0, 1, 2
 
 @kernel
 def _search(
-    loglikes: np.ndarray,
+    source: Source,
     scale: float,
     beam: float,
     leaving: np.ndarray,
@@ -29,19 +30,25 @@ def _search(
     path: np.ndarray,
 ) -> int:
     """Fill `path` with the transition taken after each frame. A node is triphone * width + HMM state."""
-    width = states.shape[1]
-    token_at = np.full(states.size, -1, np.int64)
+    width, pdfs = states.shape[1], columns.max() + 1
+    loglikes, wanted, wanted_at = np.empty(pdfs, np.float32), np.empty(pdfs, np.int32), np.full(pdfs, -1, np.int32)
+    token_at, column_of = np.full(states.size, -1, np.int64), columns.ravel()
     for triphone in range(starts):
         tokens[triphone, NODE], scores[triphone] = triphone * width, 0.0
     begin, end = 0, starts
     winner, winning_score = -1, np.inf
-    for t in range(len(loglikes)):
+    for t in range(len(path)):
         if end + states.size > len(tokens):
             return NO_ROOM
-        best, filled = np.inf, end
+        best, filled, count = np.inf, end, 0
         for token in range(begin, end):
-            triphone, hmm_state = divmod(tokens[token, NODE], width)
-            scores[token] -= scale * loglikes[t, columns[triphone, hmm_state]]
+            column = column_of[tokens[token, NODE]]
+            if wanted_at[column] != t:
+                wanted_at[column], wanted[count] = t, column
+                count += 1
+        score_frame(source, t, wanted[:count], loglikes)
+        for token in range(begin, end):
+            scores[token] -= scale * loglikes[column_of[tokens[token, NODE]]]
             best = min(best, scores[token])
         for token in range(begin, end):
             if scores[token] > best + beam:
@@ -53,7 +60,7 @@ def _search(
                 low, high, entry = triphone, triphone + 1, destination[transition]
                 if is_final[transition]:
                     low, high, entry = leaving[reaches[triphone]], leaving[reaches[triphone] + 1], 0
-                if low == high and t == len(loglikes) - 1 and score < winning_score:
+                if low == high and t == len(path) - 1 and score < winning_score:
                     winner, winning_score, path[t] = token, score, transition
                 for node in range(low * width + entry, high * width, width):
                     if token_at[node] < end:
@@ -65,7 +72,7 @@ def _search(
         begin, end = end, filled
     if winner < 0:
         return NO_PATH
-    for t in range(len(loglikes) - 2, -1, -1):
+    for t in range(len(path) - 2, -1, -1):
         path[t] = tokens[winner, ARRIVED_BY]
         winner = tokens[winner, PREVIOUS]
     return FOUND
@@ -80,14 +87,20 @@ def reorder(path: np.ndarray, transitions: Transitions) -> np.ndarray:
 
 
 def best_alignment(
-    graph: TrainingGraph, loglikes: np.ndarray, transitions: Transitions, costs: np.ndarray, scale: float, beam: float
+    graph: TrainingGraph,
+    source: Source,
+    length: int,
+    transitions: Transitions,
+    costs: np.ndarray,
+    scale: float,
+    beam: float,
 ) -> np.ndarray | None:
-    """`loglikes` has a column for each of `graph.pdfs`. None if no path within the beam reaches the end."""
-    path = np.empty(len(loglikes), np.int32)
-    room, outcome = 64 * len(loglikes) + 2 * graph.states.size, NO_ROOM
+    """`source` has a column for each of `graph.pdfs`. None if no path within the beam reaches the end."""
+    path = np.empty(length, np.int32)
+    room, outcome = 64 * length + 2 * graph.states.size, NO_ROOM
     while outcome == NO_ROOM:
         outcome = _search(
-            loglikes,
+            source,
             float(scale),
             float(beam),
             graph.leaving,

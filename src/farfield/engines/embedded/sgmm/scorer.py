@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from farfield.engines.embedded.mixture_scorer import _exp, _log
+from farfield.engines.embedded.densities import quick_exp, quick_log
+from farfield.engines.embedded.on_demand import SubspaceFrames
 from farfield.engines.embedded.sgmm.selection import Selections, Selector
 from farfield.engines.embedded.sgmm.terms import Projector, Substates, Terms, joint_densities
 from farfield.engines.inputs import Features
@@ -43,8 +44,13 @@ class SubspaceScorer:
 
     def entries(self, key: str, frames: np.ndarray, frame_index: np.ndarray, pdf_index: np.ndarray) -> np.ndarray:
         times, pdfs = np.ascontiguousarray(frame_index, np.int64), np.ascontiguousarray(pdf_index, np.int64)
-        work = np.empty((self._select.count, np.diff(self._model.offsets).max()), F32)
-        return _score_pairs(self._projector.substates, self._terms(key, frames), times, pdfs, work)
+        return _score_pairs(self._projector.substates, self._terms(key, frames), times, pdfs, self._work())
+
+    def on_demand(self, key: str, frames: np.ndarray, pdfs: np.ndarray) -> SubspaceFrames:
+        return SubspaceFrames(self._terms(key, frames), pdfs.astype(np.int64), self._projector.substates, self._work())
+
+    def _work(self) -> np.ndarray:
+        return np.empty((self._select.count, np.diff(self._model.offsets).max()), F32)
 
     def _terms(self, key: str, frames: np.ndarray) -> Terms:
         frames = self._projector.checked(frames)
@@ -85,9 +91,9 @@ def _sum_gaussians(products: np.ndarray, normalisers: np.ndarray, selected: np.n
         for p in range(width):
             row, i = np.uint64(t * width + p), selected[t, p]
             for m in range(size):
-                total[m] += _exp(products[row, m] + normalisers[i, m] - peak[m])
+                total[m] += quick_exp(products[row, m] + normalisers[i, m] - peak[m])
         for m in range(size):
-            out[t, m] = peak[m] + _log(total[m])
+            out[t, m] = peak[m] + quick_log(total[m])
 
 
 @vector_kernel
@@ -110,7 +116,7 @@ def _mix_substates(
             for t in range(count):
                 total[t] += weight * scores[row, t]
         for t in range(count):
-            total[t] = peak[t] + _log(total[t])
+            total[t] = peak[t] + quick_log(total[t])
         for t in range(count):
             out[t, np.uint64(column)] = total[t]
 
@@ -125,7 +131,7 @@ def _exponentiate(scores: np.ndarray, peak: np.ndarray) -> None:
             peak[t] = scores[m, t] if scores[m, t] > peak[t] else peak[t]
     for m in range(len(scores)):
         for t in range(len(peak)):
-            scores[m, t] = _exp(scores[m, t] - peak[t])
+            scores[m, t] = quick_exp(scores[m, t] - peak[t])
 
 
 @kernel

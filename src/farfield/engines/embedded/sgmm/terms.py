@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from farfield.engines.embedded.densities import checked_frames
 from farfield.errors import InputError
 from farfield.formats.kaldi.sgmm import SgmmModel
 from farfield.parallel import kernel, vector_kernel
@@ -63,10 +64,7 @@ class Projector:
         )
 
     def checked(self, frames: np.ndarray) -> np.ndarray:
-        dim = self._whitening.shape[1]
-        if len(frames) and frames.shape[1] != dim:
-            raise ValueError(f"the features have {frames.shape[1]} dimensions, and the model has {dim}")
-        return np.ascontiguousarray(frames, F32)
+        return checked_frames(frames, self._whitening.shape[1])
 
     def shifts(self, speakers: np.ndarray) -> np.ndarray:
         """N_i s for speaker vectors (U, T), as (U, I, D)."""

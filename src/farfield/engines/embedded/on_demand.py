@@ -1,0 +1,66 @@
+"""Scores that a kernel asks for frame by frame. An alignment needs only the few pdfs that are within its beam."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import overload
+
+from farfield.engines.embedded.densities import fill_powers, log_mixture
+from farfield.engines.embedded.sgmm.terms import Substates, Terms, joint_densities
+
+
+class Table(NamedTuple):
+    """Every score, worked out beforehand."""
+
+    loglikes: np.ndarray  # (T, columns)
+
+
+class MixtureFrames(NamedTuple):
+    frames: np.ndarray
+    pdfs: np.ndarray  # of each column
+    rows: np.ndarray
+    offsets: np.ndarray
+    powers: np.ndarray  # working space: (1, width of the rows), zero at first
+    work: np.ndarray  # working space for the largest mixture
+
+
+class SubspaceFrames(NamedTuple):
+    terms: Terms
+    pdfs: np.ndarray  # of each column
+    substates: Substates
+    work: np.ndarray  # working space for the largest group
+
+
+Source = Table | MixtureFrames | SubspaceFrames
+
+
+def _from_table(source: Any, t: int, columns: np.ndarray, out: np.ndarray) -> None:
+    for column in columns:
+        out[column] = source.loglikes[t, column]
+
+
+def _from_mixtures(source: Any, t: int, columns: np.ndarray, out: np.ndarray) -> None:
+    frames, pdfs, rows, offsets, powers, work = source
+    fill_powers(frames, t, powers, 0)
+    for column in columns:
+        out[column] = log_mixture(rows, offsets[pdfs[column]], offsets[pdfs[column] + 1], powers, 0, work)
+
+
+def _from_subspace(source: Any, t: int, columns: np.ndarray, out: np.ndarray) -> None:
+    for column in columns:
+        peak, total = joint_densities(source.substates, source.terms, t, source.pdfs[column], source.work)
+        out[column] = peak + np.log(total)
+
+
+_SCORING = {Table: _from_table, MixtureFrames: _from_mixtures, SubspaceFrames: _from_subspace}
+
+
+def score_frame(source: Any, t: int, columns: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out[columns]` with the log likelihoods of frame t."""
+    _SCORING[type(source)](source, t, columns, out)
+
+
+@overload(score_frame)
+def _compiled(source: Any, t: int, columns: np.ndarray, out: np.ndarray) -> Callable[..., None]:
+    return _SCORING[source.instance_class]
