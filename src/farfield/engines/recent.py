@@ -29,3 +29,19 @@ class Recent(Generic[Key, Value]):
             _, value = self._entries.pop(next(iter(self._entries)))
             if self._discard:
                 self._discard(value)
+
+
+class Last(Generic[Value]):
+    """The latest result alone, which serves while the same objects are asked about."""
+
+    def __init__(self, discard: Callable[[Value], object] | None = None) -> None:
+        self._discard = discard
+        self._entry: tuple[tuple[object, ...], Value] | None = None
+
+    def __call__(self, make: Callable[[], Value], *keys: object) -> Value:
+        if self._entry and any(own is not key for own, key in zip(self._entry[0], keys, strict=True)):
+            if self._discard:
+                self._discard(self._entry[1])
+            self._entry = None
+        self._entry = self._entry or (keys, make())
+        return self._entry[1]

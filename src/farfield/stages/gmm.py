@@ -7,6 +7,7 @@ import numpy as np
 
 from farfield.engines.inputs import Features, TrainingGraphs
 from farfield.engines.protocol import Posteriors
+from farfield.engines.recent import Recent
 from farfield.formats.kaldi.archive import Alignments, read_integer_vectors, write_integer_vectors
 from farfield.formats.kaldi.gmm import GmmModel
 from farfield.formats.kaldi.stream import read_matrix, write_matrix
@@ -49,6 +50,7 @@ class Training:
         self.task, self.engine, self.data = task, task.engine, TrainingSet(task)
         self.settings = KINDS[task.settings["kind"]].model_validate(task.settings["model"])
         self.data.require(self.data.transcripts, self.settings.alignment.max_lost)
+        self.posteriors = Recent(1, posteriors_of)  # the same object until the next alignment, so engines can cache
 
     @cached_property
     def start(self) -> ModelFolder:
@@ -63,7 +65,7 @@ class Training:
         return Features(self.data.archives, deltas=self.settings.deltas)
 
     def speech_only(self, alignments: Alignments, transitions: Transitions) -> Posteriors:
-        return weigh_silence(posteriors_of(alignments), transitions, self.data.lang, 0.0)
+        return weigh_silence(self.posteriors(alignments), transitions, self.data.lang, 0.0)
 
     def begin_flat(self) -> State:
         features = self.input()
@@ -133,7 +135,7 @@ class Training:
                 self.update_mllt(state)
             if isinstance(settings, Sat) and iteration in settings.fmllr:
                 self.update_fmllr(state, settings)
-            stats = engine.gmm.accumulate(state.model, state.features, posteriors_of(state.alignments))
+            stats = engine.gmm.accumulate(state.model, state.features, self.posteriors(state.alignments))
             target = self.gaussians_after(iteration, state.model.transitions.num_pdfs) * (step < settings.iterations)
             occupancy = MIN_OCCUPANCY if iteration else FIRST_MIN_OCCUPANCY
             state.model = engine.gmm.update(state.model, stats, target, settings.power, occupancy)
@@ -155,7 +157,7 @@ class Training:
     def alignment_model(self, state: State) -> GmmModel:
         """The same Gaussians on unadapted speech, for the first pass. None may be dropped."""
         unadapted = replace(state.features, adaptation=None)
-        stats = self.engine.gmm.accumulate(state.model, state.features, posteriors_of(state.alignments), unadapted)
+        stats = self.engine.gmm.accumulate(state.model, state.features, self.posteriors(state.alignments), unadapted)
         model = self.engine.gmm.update(state.model, stats.smoothed(state.model.mixtures, 1.0), 0, 0.0, 0.0)
         assert np.array_equal(model.mixtures.offsets, state.model.mixtures.offsets)
         return model

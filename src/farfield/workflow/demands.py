@@ -10,6 +10,8 @@ from farfield.recipe.networks import needs_torch
 START_MINUTES = 0.05
 MINUTES_PER_THREAD = 5.0
 """On a cluster, a job gets a thread for each so many CPU minutes."""
+THREAD_GAIN = 0.8
+"""A job is taken to speed up by its threads to this power."""
 BASE_MB = 1000
 KALDI_SLOWER = 2.0
 
@@ -102,4 +104,4 @@ def demand_of(job: Job, hours: float, cores: int, on_cluster: bool, time_factor:
         loads |= {own.output: COMPOSED for own in job.parents if own.stage == "grammar"}
     torch = needs_torch(job)
     megabytes = BASE_MB * (2 if torch else 1) + 100 * threads + appetite.megabytes * hours
-    return Demand(threads, START_MINUTES + work / threads**0.8, math.ceil(megabytes), loads, torch)
+    return Demand(threads, START_MINUTES + work / threads**THREAD_GAIN, math.ceil(megabytes), loads, torch)

@@ -8,6 +8,7 @@ from farfield.engines.embedded.occupation import Entries, Occupation, sum_powers
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import Features
 from farfield.engines.protocol import Posteriors
+from farfield.engines.recent import Last
 from farfield.formats.kaldi.gmm import GmmModel, GmmStats, Mixtures
 from farfield.formats.kaldi.lang import Lang
 from farfield.formats.kaldi.transitions import Transitions
@@ -55,6 +56,7 @@ def accumulate(
 class Facet:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
+        self._last: Last[Occupation] = Last()
 
     def flat_start(self, lang: Lang, features: Features) -> tuple[Tree, GmmModel]:
         speech, tree = self.workspace.speech(features), monophone_tree(lang)
@@ -70,7 +72,8 @@ class Facet:
     ) -> GmmStats:
         speech = self.workspace.speech(features)
         other = None if moments_of is None else self.workspace.speech(moments_of).frames
-        occupation = Occupation(model.transitions, posteriors, speech.rows)
+        keys = posteriors, features.archives, model.transitions.triples
+        occupation = self._last(lambda: Occupation(model.transitions, posteriors, speech.rows), *keys)
         return accumulate(self.workspace, model.mixtures, occupation, speech.frames, other)
 
     def update(self, model: GmmModel, stats: GmmStats, gaussians: int, power: float, min_occupancy: float) -> GmmModel:

@@ -8,6 +8,7 @@ from farfield.engines.embedded.occupation import with_squares
 from farfield.engines.embedded.tree_growing import grow_tree
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import Features
+from farfield.engines.recent import Last
 from farfield.formats.kaldi.archive import Alignments
 from farfield.formats.kaldi.gmm import GmmModel, Mixtures
 from farfield.formats.kaldi.lang import Lang
@@ -16,9 +17,10 @@ from farfield.formats.kaldi.tree import Tree
 
 FRAMES_AT_ONCE = 1 << 15
 PIECES_AT_ONCE = 16
+Statistics = tuple[np.ndarray, np.ndarray]  # contexts, and the sums of each
 
 
-def _pooled(pieces: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+def _pooled(pieces: list[Statistics]) -> Statistics:
     contexts, groups = distinct_rows(np.concatenate([contexts for contexts, _ in pieces]))
     return contexts, sum_by(groups, np.concatenate([stats for _, stats in pieces]), len(contexts))
 
@@ -26,14 +28,16 @@ def _pooled(pieces: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np
 class Facet:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
+        self._last: Last[Statistics] = Last()
 
-    def _statistics(
-        self, lang: Lang, old: Transitions, alignments: Alignments, features: Features
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _statistics(self, lang: Lang, old: Transitions, alignments: Alignments, features: Features) -> Statistics:
+        return self._last(lambda: self._accumulate(lang, old, alignments, features), lang, old, alignments, features)
+
+    def _accumulate(self, lang: Lang, old: Transitions, alignments: Alignments, features: Features) -> Statistics:
         """The contexts that occur, and the count, sum and sum of squares of each. Silence has no neighbours."""
         speech, classes = self.workspace.speech(features), pdf_class_table(lang.topology)
 
-        def one(keys: list[str]) -> tuple[np.ndarray, np.ndarray]:
+        def one(keys: list[str]) -> Statistics:
             ids = np.concatenate([alignments[key] for key in keys])
             triphones = np.concatenate([triphones_of(alignments[key], old) for key in keys])
             triphones[np.isin(triphones[:, 1], lang.silence_phones), ::2] = 0
@@ -41,7 +45,7 @@ class Facet:
             squares = with_squares(np.concatenate([speech[key] for key in keys]))
             return _pooled([(contexts, np.column_stack([np.ones(len(ids), np.float32), squares]))])
 
-        pieces: list[tuple[np.ndarray, np.ndarray]] = []
+        pieces: list[Statistics] = []
         for piece in self.workspace.each(one, speech.batches(alignments, FRAMES_AT_ONCE)):
             pieces = [*pieces, piece] if len(pieces) < PIECES_AT_ONCE else [_pooled([*pieces, piece])]
         return _pooled(pieces)

@@ -9,6 +9,7 @@ from farfield.parallel import kernel
 
 NODE, PREVIOUS, ARRIVED_BY = 0, 1, 2
 FOUND, NO_PATH, NO_ROOM = 0, 1, 2
+U32 = np.uint32
 
 
 @kernel
@@ -32,7 +33,7 @@ def _search(
     """Fill `path` with the transition taken after each frame. A node is triphone * width + HMM state."""
     width, pdfs = states.shape[1], columns.max() + 1
     loglikes, wanted, wanted_at = np.empty(pdfs, np.float32), np.empty(pdfs, np.int32), np.full(pdfs, -1, np.int32)
-    token_at, column_of = np.full(states.size, -1, np.int64), columns.ravel()
+    token_at, column_of, state_of = np.full(states.size, -1, np.int64), columns.ravel(), states.ravel()
     for triphone in range(starts):
         tokens[triphone, NODE], scores[triphone] = triphone * width, 0.0
     begin, end = 0, starts
@@ -53,16 +54,17 @@ def _search(
         for token in range(begin, end):
             if scores[token] > best + beam:
                 continue
-            triphone, hmm_state = divmod(tokens[token, NODE], width)
-            state = states[triphone, hmm_state]
-            for transition in range(first_id[state], first_id[state + 1]):
+            here = U32(tokens[token, NODE])
+            triphone, state = np.int64(here // U32(width)), U32(state_of[here])
+            for transition in range(U32(first_id[state]), U32(first_id[state + U32(1)])):
                 score = scores[token] + costs[transition]
                 low, high, entry = triphone, triphone + 1, destination[transition]
                 if is_final[transition]:
                     low, high, entry = leaving[reaches[triphone]], leaving[reaches[triphone] + 1], 0
                 if low == high and t == len(path) - 1 and score < winning_score:
                     winner, winning_score, path[t] = token, score, transition
-                for node in range(low * width + entry, high * width, width):
+                for successor in range(low, high):
+                    node = U32(successor * width + entry)
                     if token_at[node] < end:
                         token_at[node], scores[filled], tokens[filled, NODE] = filled, np.inf, node
                         filled += 1

@@ -4,6 +4,7 @@ from farfield.engines.inputs import Features
 from farfield.engines.kaldi.pipeline import flags
 from farfield.engines.kaldi.workspace import Part, Workspace
 from farfield.engines.protocol import Posteriors
+from farfield.engines.recent import Last
 from farfield.formats.kaldi.archive import read_matrices
 from farfield.formats.kaldi.gmm import GmmModel, GmmStats
 from farfield.formats.kaldi.lang import Lang
@@ -15,6 +16,7 @@ FLAT_START_UTTERANCES = 100
 class Facet:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
+        self._last: Last[dict[str, str]] = Last(lambda names: workspace.remove(*names.values()))
 
     def flat_start(self, lang: Lang, features: Features) -> tuple[Tree, GmmModel]:
         space = self.workspace
@@ -32,13 +34,15 @@ class Facet:
     ) -> GmmStats:
         space, name = self.workspace, self.workspace.model(model)
         others = {other.keys[0]: other for other in space.parts(moments_of)} if moments_of else {}
+        written = self._last(dict, posteriors, features.archives)
 
         def one(part: Part) -> str:
-            weights, stats = space.posteriors(posteriors, part.keys), space.name("acc")
+            if part.keys[0] not in written:
+                written[part.keys[0]] = space.posteriors(posteriors, part.keys)
+            weights, stats = written[part.keys[0]], space.name("acc")
             second = [others[part.keys[0]].by_key] if others else []
             program = "gmm-acc-stats-twofeats" if others else "gmm-acc-stats"
             space.run([program, name, part.sequential, *second, f"ark:{weights}", stats])
-            space.remove(weights)
             return stats
 
         pieces, total = space.each(one, space.parts_with(features, posteriors)), space.name("acc")

@@ -10,6 +10,9 @@ from farfield.formats.kaldi.gmm import GmmModel
 from farfield.formats.kaldi.stream import read_matrix
 from farfield.formats.kaldi.transitions import Transitions
 
+MAX_PRUNE, MLLT_SAMPLES = 4, 50_000
+"""Like Kaldi's scripts, MLLT samples the posteriors: as few as one frame in four, if that leaves so many."""
+
 
 class Facet:
     def __init__(self, workspace: Workspace) -> None:
@@ -35,8 +38,8 @@ class Facet:
     def mllt(self, model: GmmModel, features: Features, posteriors: Posteriors) -> tuple[np.ndarray, GmmModel]:
         space = self.workspace
         name, matrix, moved = space.model(model), space.name("mat"), space.name("mdl")
-        # Random pruning would make the result depend on how the utterances are split into parts.
-        stats = self._statistics(["gmm-acc-mllt", *flags(rand_prune=0), name], features, posteriors)
+        prune = min(MAX_PRUNE, sum(len(own.ids) for own in posteriors.values()) // MLLT_SAMPLES)
+        stats = self._statistics(["gmm-acc-mllt", *flags(rand_prune=prune), name], features, posteriors)
         space.run(["est-mllt", matrix, *stats])
         space.run(["gmm-transform-means", matrix, name, moved])
         return space.take(matrix, read_matrix), space.take(moved, GmmModel.read)

@@ -4,6 +4,7 @@ from farfield.engines.inputs import Features
 from farfield.engines.kaldi.pipeline import flags
 from farfield.engines.kaldi.workspace import Part, Workspace
 from farfield.engines.options import MIN_SPLIT_GAIN
+from farfield.engines.recent import Last
 from farfield.formats.kaldi.archive import Alignments
 from farfield.formats.kaldi.gmm import GmmModel
 from farfield.formats.kaldi.lang import Lang
@@ -14,8 +15,12 @@ from farfield.formats.kaldi.tree import Tree, read_tree
 class Facet:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
+        self._last: Last[str] = Last(workspace.remove)
 
     def _statistics(self, lang: Lang, old: Transitions, alignments: Alignments, features: Features) -> str:
+        return self._last(lambda: self._accumulate(lang, old, alignments, features), lang, old, alignments, features)
+
+    def _accumulate(self, lang: Lang, old: Transitions, alignments: Alignments, features: Features) -> str:
         space, model = self.workspace, self.workspace.transitions(old)
         silence = flags(ci_phones=":".join(map(str, lang.silence_phones)))
 
@@ -39,7 +44,6 @@ class Facet:
         space.run(["compile-questions", topology, space.text(lines), questions])
         limits = flags(max_leaves=leaves, thresh=MIN_SPLIT_GAIN)
         space.run(["build-tree", *limits, stats, roots, questions, topology, tree])
-        space.remove(stats)
         return space.take(tree, read_tree)
 
     def initial_model(
@@ -48,5 +52,4 @@ class Facet:
         space, stats = self.workspace, self._statistics(lang, old, alignments, features)
         model = space.name("mdl")
         space.run(["gmm-init-model", space.tree(tree), stats, space.link(lang.folder / "topo"), model])
-        space.remove(stats)
         return space.take(model, GmmModel.read)

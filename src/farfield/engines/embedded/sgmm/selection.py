@@ -5,7 +5,7 @@ import numpy as np
 from farfield.engines.subspace_protocol import PRESELECTED, SELECTED
 from farfield.formats.kaldi.full_gmm import FullGmm
 from farfield.formats.kaldi.gmm import Mixtures
-from farfield.parallel import vector_kernel
+from farfield.parallel import kernel, vector_kernel
 
 BLOCK_FRAMES = 256  # as in the decoder, so that its pieces and whole utterances share their selections
 F32 = np.float32
@@ -59,8 +59,24 @@ class Selector:
         return np.concatenate(pieces)
 
     def _select(self, frames: np.ndarray) -> np.ndarray:
-        scores = monomials(frames).T @ self._full.T
+        scores = rough = monomials(frames).T @ self._full.T
         if len(self._full) > PRESELECTED:
             rough = np.hstack([np.ones((len(frames), 1), F32), frames, frames * frames]) @ self._diagonal
-            scores[rough < np.partition(rough, -PRESELECTED, axis=1)[:, -PRESELECTED, None]] = -np.inf
-        return np.argsort(-scores, axis=1)[:, : self.count].astype(np.uint16)
+        least = np.partition(rough, -min(PRESELECTED, len(self._full)), axis=1)[:, -min(PRESELECTED, len(self._full))]
+        return _best(scores, rough >= least[:, None], self.count)
+
+
+@kernel
+def _best(scores: np.ndarray, allowed: np.ndarray, count: int) -> np.ndarray:
+    """In each row, the `count` allowed columns with the highest scores, by insertion."""
+    out, kept = np.zeros((len(scores), count), np.uint16), np.empty(count, F32)
+    for t in range(len(scores)):
+        kept[:] = -np.inf
+        for i in np.flatnonzero(allowed[t]):
+            if scores[t, i] > kept[-1]:
+                place = count - 1
+                while place and scores[t, i] > kept[place - 1]:
+                    kept[place], out[t, place] = kept[place - 1], out[t, place - 1]
+                    place -= 1
+                kept[place], out[t, place] = scores[t, i], i
+    return out
