@@ -14,6 +14,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from benchmarks._language import random_lexicon, random_sentences
 
 from farfield.engines.engine import Engine
 from farfield.engines.inputs import Features
@@ -28,7 +29,7 @@ from farfield.formats.kaldi.tree import PDF_CLASS, Node, Split, Table, Tree, rea
 from farfield.stages.lang import write_lang
 from farfield.stages.ngram import estimate_ngrams
 
-WORDS, PHONES, DIM, LEAVES_PER_STATE, GAUSSIANS_PER_LEAF = 5000, 40, 40, 21, 6
+DIM, LEAVES_PER_STATE, GAUSSIANS_PER_LEAF = 40, 21, 6
 STAGES = "grammar", "graph", "decode", "rescore"
 
 
@@ -37,19 +38,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--utterances", type=int, default=10, help="to decode")
     parser.add_argument("--noise", type=float, default=2.2, help="deviation of the features; more widens the search")
     parser.add_argument("--keep", type=Path, help="work in this folder, and leave the files there")
-
-
-def _zipf(count: int) -> np.ndarray:
-    weights = 1 / np.arange(2, count + 2)
-    return weights / weights.sum()
-
-
-def _sentences(count: int, random: np.random.Generator) -> list[list[str]]:
-    """Words are drawn by frequency, and half of the time that ranking depends on the word before."""
-    ranks = random.choice(WORDS, (count, 15), p=_zipf(WORDS))
-    for place in range(1, 15):
-        ranks[:, place] += (random.random(count) < 0.5) * (ranks[:, place - 1] * 37 % 500)
-    return [[f"W{rank % WORDS}" for rank in row] for row in ranks.tolist()]
 
 
 def _tree(lang: Lang, random: np.random.Generator) -> tuple[Tree, list[int]]:
@@ -77,11 +65,9 @@ def _tree(lang: Lang, random: np.random.Generator) -> tuple[Tree, list[int]]:
 
 def _make_workload(folder: Path, args: argparse.Namespace) -> None:
     random = np.random.default_rng(0)
-    lengths = random.integers(2, 4 + np.log1p(np.arange(WORDS)).astype(int))
-    spoken = (random.choice(PHONES, length, p=_zipf(PHONES)) for length in lengths)
-    lexicon = {f"W{rank}": [tuple(f"{phone}p" for phone in phones)] for rank, phones in enumerate(spoken)}
+    lexicon = random_lexicon(random)
     write_lang(lexicon, folder / "lang")
-    write_arpa(folder / "lm.arpa", arpa := estimate_ngrams(_sentences(args.sentences, random), lexicon, 3))
+    write_arpa(folder / "lm.arpa", arpa := estimate_ngrams(random_sentences(args.sentences, random), lexicon, 3))
     tree, owners = _tree(lang := Lang(folder / "lang"), random)
     write_tree(folder / "tree", tree)
 
@@ -101,7 +87,7 @@ def _make_workload(folder: Path, args: argparse.Namespace) -> None:
         frames = means[pdfs, random.integers(GAUSSIANS_PER_LEAF, size=len(pdfs))]
         return random.normal(frames, args.noise).astype(np.float32)
 
-    said = _sentences(args.utterances, random)
+    said = random_sentences(args.utterances, random)
     texts = {f"u{i:05}": np.array([lang.word_ids[word] for word in words]) for i, words in enumerate(said)}
     write_integer_vectors(folder / "text", texts.items())
     write_matrices(folder / "feats.ark", ((key, speak(words)) for key, words in texts.items()))
