@@ -54,17 +54,26 @@ def merge_equal_states(fst: Fst) -> Fst:
     Short of equal cycles, that is what minimisation does, and it is many times faster.
     """
     while True:
-        _, firsts, group = np.unique(_signatures(fst), return_index=True, return_inverse=True)
+        firsts = _first_equals(_signatures(fst))
         # States keep their order, and with it their neighbours in memory.
-        kept = np.zeros(fst.num_states, bool)
-        kept[firsts] = True
-        number = (np.cumsum(kept, dtype=np.int32) - 1)[firsts][group]
+        kept = firsts == np.arange(fst.num_states, dtype=np.int32)
+        number = (np.cumsum(kept, dtype=np.int32) - 1)[firsts]
         degrees = np.diff(fst.offsets)
         arcs = fst.arcs.compress(np.repeat(kept, degrees))
         arcs["target"] = number[arcs["target"]]
         fst = Fst(int(number[fst.start]), fst.finals[kept], np.append(0, np.cumsum(degrees[kept])), arcs)
-        if len(firsts) >= (1 - WORTHWHILE_SHARE) * len(kept):
+        if fst.num_states >= (1 - WORTHWHILE_SHARE) * len(kept):
             return fst
+
+
+def _first_equals(values: np.ndarray) -> np.ndarray:
+    """For each value, the first place where it stands. `np.unique` would need a stable sort, which is much slower."""
+    order = np.argsort(values).astype(np.int32)
+    ordered = values[order]
+    starts = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1]))
+    firsts = np.empty(len(values), np.int32)
+    firsts[order] = np.repeat(np.minimum.reduceat(order, starts), np.diff(starts, append=len(values)))
+    return firsts
 
 
 def _signatures(fst: Fst) -> np.ndarray:
