@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,24 +32,43 @@ def add_deltas(frames: np.ndarray, order: int) -> np.ndarray:
     return (filters @ windows).reshape(len(frames), (order + 1) * frames.shape[1])
 
 
+def _allocate(rows: int, columns: int, scratch: Path) -> np.ndarray:
+    if 4 * rows * columns < MAPPED_FROM_BYTES:
+        return np.empty((rows, columns), np.float32)
+    with tempfile.TemporaryFile(dir=scratch) as file:
+        return np.asarray(np.memmap(file, np.float32, "w+", shape=(rows, columns)))
+
+
+class Static(NamedTuple):
+    """The features of some archives as they are stored, in one matrix. Every view of those archives shares it."""
+
+    frames: np.ndarray
+    rows: dict[str, slice]
+
+
+def load_static(archives: tuple[Path, ...], scratch: Path) -> Static:
+    shapes = matrix_shapes(archives)
+    ends = np.cumsum([0, *(rows for rows, _ in shapes.values())]).tolist()
+    frames = _allocate(ends[-1], max((columns for _, columns in shapes.values()), default=0), scratch)
+    rows = {key: slice(ends[i], ends[i + 1]) for i, key in enumerate(shapes)}
+    for key, matrix in read_matrices(archives):
+        if len(matrix):  # Kaldi writes an empty matrix without columns
+            frames[rows[key]] = matrix
+    return Static(frames, rows)
+
+
 class Speech:
     """`speech[key]` is one utterance (T, dim), and `speech.frames` all of them, in rows `speech.rows[key]`."""
 
-    def __init__(self, features: Features, scratch: Path, threads: int) -> None:
+    def __init__(self, features: Features, scratch: Path, threads: int, static: Static | None = None) -> None:
         self.features, self._scratch, self._threads = features, scratch, threads
         self._offsets = None
         if features.fmpe:
             from farfield.engines.embedded.offsets import Offsets
 
             self._offsets = Offsets(features.fmpe)
-        shapes = matrix_shapes(features.archives)
-        self.keys = list(shapes)
-        ends = np.cumsum([0, *(rows for rows, _ in shapes.values())]).tolist()
-        self.rows = {key: slice(ends[i], ends[i + 1]) for i, key in enumerate(self.keys)}
-        self._static = self._allocate(ends[-1], max((columns for _, columns in shapes.values()), default=0))
-        for key, matrix in read_matrices(features.archives):
-            if len(matrix):  # Kaldi writes an empty matrix without columns
-                self._static[self.rows[key]] = matrix
+        self._static, self.rows = static or load_static(features.archives, scratch)
+        self.keys = list(self.rows)
 
     def __getitem__(self, key: str) -> np.ndarray:
         return self.frames[self.rows[key]] if "frames" in vars(self) else self._compute(key)
@@ -66,7 +86,7 @@ class Speech:
     @cached_property
     def frames(self) -> np.ndarray:
         """Made on first use, after which single utterances are views of it. Ask for it outside of threads."""
-        frames = self._allocate(len(self._static), self.dim)
+        frames = _allocate(len(self._static), self.dim, self._scratch)
 
         def fill(keys: list[str]) -> None:
             for key in keys:
@@ -92,12 +112,6 @@ class Speech:
             batches[-1].append(key)
             filled += self.length(key)
         return batches
-
-    def _allocate(self, rows: int, columns: int) -> np.ndarray:
-        if 4 * rows * columns < MAPPED_FROM_BYTES:
-            return np.empty((rows, columns), np.float32)
-        with tempfile.TemporaryFile(dir=self._scratch) as file:
-            return np.asarray(np.memmap(file, np.float32, "w+", shape=(rows, columns)))
 
     def _compute(self, key: str) -> np.ndarray:
         frames = self.before_offsets(key)

@@ -7,7 +7,7 @@ from typing import TextIO, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from farfield.engines.embedded.speech import Speech
+from farfield.engines.embedded.speech import Speech, Static, load_static
 from farfield.engines.inputs import Features
 from farfield.engines.recent import Recent
 from farfield.engines.subspace_protocol import LastSelection
@@ -23,7 +23,10 @@ class Workspace:
         self.folder, self.threads, self.log = scratch, threads, log
         # We thread over utterances, and a threaded BLAS would make sums depend on the number of cores.
         threadpool_limits(1, user_api="blas")
-        self.speech: Recent[Features, Speech] = Recent(2, lambda features: Speech(features, scratch, threads))
+        static: Recent[tuple[Path, ...], Static] = Recent(1, lambda archives: load_static(archives, scratch))
+        self.speech: Recent[Features, Speech] = Recent(
+            2, lambda own: Speech(own, scratch, threads, static(own.archives))
+        )
         self.selections: LastSelection[dict[tuple[str, int], np.ndarray]] = LastSelection(dict)
 
     def each(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
