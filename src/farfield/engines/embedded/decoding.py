@@ -10,21 +10,17 @@ import numpy as np
 from farfield.engines.embedded.acoustic import Scorer, scorer
 from farfield.engines.embedded.search.beam import Search
 from farfield.engines.embedded.search.determinise import determinise
-from farfield.engines.embedded.search.narrow import Stretch
 from farfield.engines.embedded.search.network import lay_out
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import AcousticModel, Features
 from farfield.engines.options import Decoding
 from farfield.errors import InputError
 from farfield.formats.kaldi.fst import read_fst
-from farfield.formats.kaldi.gmm import GmmModel
 from farfield.formats.kaldi.lattice import Lattice
 from farfield.formats.kaldi.lattice_io import read_lattices, write_lattices
 from farfield.parallel import kernel
 
-BLOCK_FRAMES, PROBE_FRAMES = 256, 16
-NARROW_SHARE = 0.35
-"""A Gaussian that is scored alone costs about three times as much as one in a matrix product."""
+BLOCK_FRAMES = 256
 
 
 class Facet:
@@ -39,12 +35,7 @@ class Facet:
         def one(key: str) -> tuple[str, Lattice | None, str]:
             if not hasattr(own, "search"):
                 own.search = Search(network, options)
-            frames = speech[key]
-            if isinstance(model, GmmModel):
-                blocks = _cheapest(scores, key, frames, len(model.mixtures.offsets) - 1, own.search)
-            else:
-                blocks = _blocks(scores, key, frames)
-            paths = own.search.run(blocks) if len(frames) else None
+            paths = own.search.run(_blocks(scores, key, speech[key])) if speech.length(key) else None
             if paths is None:
                 return key, None, "no path"
             lattice, beam = determinise(paths.steps, options.acoustic_scale, options.lattice_beam)
@@ -76,20 +67,12 @@ class Facet:
         write_lattices(out, self.workspace.each(one, entries))
 
 
-def _cheapest(
-    scores: Scorer, key: str, frames: np.ndarray, pdfs: int, search: Search
-) -> Iterator[np.ndarray | Stretch]:
-    """The first frames of each block are scored on demand. So is the rest, if those needed few of the pdfs."""
-    source = scores.on_demand(key, frames, np.arange(pdfs))
-    for start in range(0, len(frames), PROBE_FRAMES + BLOCK_FRAMES):
-        middle, end = min(start + PROBE_FRAMES, len(frames)), min(start + PROBE_FRAMES + BLOCK_FRAMES, len(frames))
-        yield Stretch(source, pdfs, start, middle)
-        narrow = search.needed_share < NARROW_SHARE
-        yield Stretch(source, pdfs, middle, end) if narrow else scores.loglikes(key, frames[middle:end])
+def _blocks(scores: Scorer, key: str, frames: np.ndarray) -> Iterator[np.ndarray]:
+    """The log likelihoods in pieces, which stay in the cache and keep long utterances within memory.
 
-
-def _blocks(scores: Scorer, key: str, frames: np.ndarray) -> Iterator[np.ndarray | Stretch]:
-    """The log likelihoods in pieces, which stay in the cache and keep long utterances within memory."""
+    Scoring on demand would be slower: even a narrow search needs over a third of the pdfs in each frame, and a
+    Gaussian scored alone costs about four times as much as one in a matrix product.
+    """
     size = max(BLOCK_FRAMES, 64 * scores.context)
     for start in range(0, len(frames), size):
         before = min(start, scores.context)

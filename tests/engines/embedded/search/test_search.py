@@ -5,12 +5,10 @@ import numpy as np
 import pytest
 from support.search import best_per_sentence, fst_of, lattice_paths, within
 
-from farfield.engines.embedded.on_demand import Table
 from farfield.engines.embedded.search.beam import Search
 from farfield.engines.embedded.search.determinise import determinise
-from farfield.engines.embedded.search.narrow import Stretch
 from farfield.engines.embedded.search.network import lay_out
-from farfield.engines.embedded.search.passing import Beams, limits
+from farfield.engines.embedded.search.passing import Beams, _limits
 from farfield.engines.options import Decoding
 from farfield.errors import InputError
 
@@ -69,22 +67,10 @@ def test_pruning_on_the_way_changes_nothing_and_bounds_the_memory():
     assert len(small._trellis.links) < expected.tokens_per_frame * len(loglikes) / 2
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_scoring_on_demand_finds_the_same_paths_with_fewer_scores(seed):
-    random = np.random.default_rng(seed)
-    fst, loglikes = random_graph(random, 40), random.normal(-3, 2, (90, IDS)).astype(np.float32)
-    narrow = {"beam": 1 + seed / 3, "min_active": seed % 3, "max_active": 8}
-    search, expected = searcher(fst, 4, **narrow), searcher(fst, **narrow).run([loglikes])
-    found = search.run([Stretch(Table(loglikes), IDS, 0, 20), loglikes[20:50], Stretch(Table(loglikes), IDS, 50, 90)])
-    assert (found is None) == (expected is None)
-    assert found is None or np.array_equal(found.steps, expected.steps)
-    assert search.needed_share < 0.9
-
-
 @pytest.mark.parametrize(("beam", "kept"), [(0.001, 20), (5.0, None), (100.0, 300)])
-def test_the_number_of_active_states_is_held_between_itslimits(beam, kept):
+def test_the_number_of_active_states_is_held_between_its_limits(beam, kept):
     costs = np.random.default_rng(0).uniform(3, 50, 1000).astype(np.float32)
-    best, limit, _ = limits(costs, Beams(beam, 20, 300, 1.0))
+    best, limit, _ = _limits(costs, Beams(beam, 20, 300, 1.0))
     assert best == costs.argmin()
     assert (costs <= limit).sum() == (kept or (costs <= costs.min() + beam).sum())
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield.engines.embedded.search.narrow import Stretch, advance_on_demand
 from farfield.engines.embedded.search.network import Network
 from farfield.engines.embedded.search.passing import FRONT, LINK, LINKS, TOKENS, Beams, Trellis, advance, prune
 from farfield.engines.embedded.search.subsets import END, STEP
@@ -31,28 +30,19 @@ class Search:
         by_token = (np.empty(capacity, dtype) for dtype in (np.uint32, np.float32, np.uint32, LINK))
         slot, counts = np.zeros(len(network.finals), np.uint32), np.zeros(3, np.int64)
         self._trellis = Trellis._make([*by_token, slot, counts])
-        self.needed_share = 0.0
-        """The share of the pdfs that the frames of the latest `Stretch` needed."""
 
-    def run(self, blocks: Iterable[np.ndarray | Stretch]) -> Paths | None:
-        """Search through consecutive stretches, or blocks (T, pdfs) of log likelihoods. None if no path lasts."""
+    def run(self, blocks: Iterable[np.ndarray]) -> Paths | None:
+        """Search through consecutive blocks (T, pdfs) of log likelihoods. None if no path lasts to the end."""
         counts = self._trellis.counts
         counts[:] = frames = tokens = 0
         for block in blocks:
-            length, done, scored = block.end - block.start if isinstance(block, Stretch) else len(block), 0, 0
-            while done < length:
+            frames += len(block)
+            while len(block):
                 before = counts[TOKENS]
-                if isinstance(block, Stretch):
-                    rest = block._replace(start=block.start + done)
-                    taken, scores = advance_on_demand(self._network, self._trellis, rest, self._beams)
-                    scored += scores
-                    self.needed_share = scored / (length * block.pdfs)
-                else:
-                    taken = advance(self._network, self._trellis, block[done:], self._beams)
-                done, tokens = done + taken, tokens + int(counts[TOKENS] - before)
-                if done < length:
+                block = block[advance(self._network, self._trellis, block, self._beams) :]
+                tokens += int(counts[TOKENS] - before)
+                if len(block):
                     self._make_room()
-            frames += length
         if counts[FRONT] == counts[TOKENS]:
             return None
         partial = bool(np.isinf(self._final_costs(False)).all())

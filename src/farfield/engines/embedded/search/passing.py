@@ -45,7 +45,7 @@ def _count_within(costs: np.ndarray, limit: np.float32) -> int:
 
 
 @kernel
-def limits(costs: np.ndarray, beams: Beams) -> tuple[int, np.float32, np.float32]:
+def _limits(costs: np.ndarray, beams: Beams) -> tuple[int, np.float32, np.float32]:
     """The best token, the highest cost that goes on, and the beam that should give as many tokens next time."""
     best, lowest, highest = 0, costs[0], costs[0]
     for token in range(len(costs)):
@@ -75,7 +75,7 @@ def _emit(network: Network, trellis: Trellis, loglikes: np.ndarray, beams: Beams
     states, arcs, pdf_of = network.states, network.arcs, network.pdf_of
     state, cost, alive, links = trellis.state, trellis.cost, trellis.spare, trellis.links
     front, tokens = trellis.counts[FRONT], trellis.counts[TOKENS]
-    best, limit, beam = limits(cost[front:tokens], beams)
+    best, limit, beam = _limits(cost[front:tokens], beams)
     base, scale = cost[front + best], F32(beams.acoustic_scale)
 
     survivors = U64(0)
