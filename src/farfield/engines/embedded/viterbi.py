@@ -34,8 +34,8 @@ def _search(
     width, pdfs = states.shape[1], columns.max() + 1
     loglikes, wanted, wanted_at = np.empty(pdfs, np.float32), np.empty(pdfs, np.int32), np.full(pdfs, -1, np.int32)
     token_at, column_of, state_of = np.full(states.size, -1, np.int64), columns.ravel(), states.ravel()
-    for triphone in range(starts):
-        tokens[triphone, NODE], scores[triphone] = triphone * width, 0.0
+    for token in range(starts):
+        tokens[token, NODE], scores[token] = token * width, 0.0
     begin, end = 0, starts
     winner, winning_score = -1, np.inf
     for t in range(len(path)):
