@@ -1,6 +1,8 @@
 """Threads that keep the order of their results, and kernels that release the interpreter lock."""
 
+import ctypes
 import os
+import platform
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -15,6 +17,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def available_cores() -> int:
     """Those that this process may use, which a scheduler may have limited."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def keep_freed_memory() -> None:
+    """Have glibc reuse arrays of up to 32 MB in this process. By default it hands many of them back to the system, and
+    the page faults of the next ones can take half of a stage's time."""
+    trim_threshold, mmap_threshold = -1, -3  # from malloc.h
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(mmap_threshold, 32 << 20)
+        mallopt(trim_threshold, 64 << 20)
 
 
 def ordered_map(function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:

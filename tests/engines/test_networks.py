@@ -110,6 +110,20 @@ def test_descent_learns_the_same_on_any_number_of_threads(speech, tmp_path, engi
 
 
 @needs_torch
+@needs_kaldi("networks")
+@pytest.mark.parametrize("regulariser", [{"input_noise": 1.0}, {"dropout": 0.3}])
+def test_a_regulariser_disturbs_a_network_as_much_on_both_engines(speech, tmp_path, regulariser):
+    ours, kaldi = (make_engine(name, tmp_path).networks for name in ("embedded", "kaldi"))
+    network, shares = speech.network(), [Examples(speech.features, speech.pdfs, 1)]
+    for _ in range(5):
+        network = ours.descend(network, shares, DESCENT)[0].network
+    still, plain = DESCENT._replace(learning_rate=1e-9, **regulariser), cross_entropy(speech, network)
+    expected, found = (-own.descend(network, shares, still)[0].log_probability - plain for own in (ours, kaldi))
+    assert expected > 0.1
+    assert found == pytest.approx(expected, rel=0.15)
+
+
+@needs_torch
 def test_adamw_learns_the_same_on_any_number_of_threads(speech, tmp_path):
     network, examples = speech.network("relu"), Examples(speech.features, speech.pdfs, 1)
     one, two = (make_engine("embedded", tmp_path, n).time_delay.train(network, examples, ADAMW, {})[0] for n in (1, 3))

@@ -16,6 +16,7 @@ from farfield import __version__
 from farfield.engines.engine import Engine
 from farfield.errors import some
 from farfield.formats.atomic import read_json, write_json
+from farfield.parallel import keep_freed_memory
 from farfield.recipe.job import RECORD
 from farfield.stages.stored import bytes_in, files_in, publish, publish_among, remove
 
@@ -117,6 +118,7 @@ def tidy_scratch(task: Task) -> None:
 def perform(job: Mapping[str, Any], threads: int, log: TextIO) -> None:
     """The job's former output stays until the new one is complete."""
     started, task = time.monotonic(), Task(job, threads, log)
+    keep_freed_memory()
     tidy_scratch(task)
     task.out.mkdir(parents=True)
     task.kept.mkdir(exist_ok=True)

@@ -10,7 +10,6 @@ PRE_EMPHASIS = 0.97
 LIFTER = 22
 LOUDNESS_POWER = 0.33333
 BLOCK_FRAMES = 128
-"""Larger blocks get fresh pages from the system each time, which costs as much as their FFT."""
 FLOOR = np.finfo(np.float32).eps
 
 

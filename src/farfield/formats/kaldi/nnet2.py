@@ -23,6 +23,7 @@ FISHER_SMOOTHING = 4.0
 """How much of the identity is added to the Fisher matrices of preconditioned training, relative to their mean."""
 
 _AFFINE = ("Affine", "AffinePreconditioned")
+_RANDOM = ("AdditiveNoise", "Dropout")
 
 
 class Layer(NamedTuple):
@@ -112,8 +113,10 @@ def _sized(dim: int) -> Writer:
 def _components(network: Network, training: Training) -> Iterator[tuple[str, Writer]]:
     dim, no_counts = len(network.scale), np.zeros(0, np.float64)
     yield "FixedAffine", _affine(Writer(), np.diag(network.scale), network.shift)
-    if training.input_noise:
-        yield "AdditiveNoise", _sized(dim).token("<Stddev>").real(training.input_noise)
+    if training.input_noise:  # nnet2's noise is uniform from zero up to its "<Stddev>", so it is widened and centred
+        width = training.input_noise * 12**0.5
+        yield "AdditiveNoise", _sized(dim).token("<Stddev>").real(width)
+        yield "FixedBias", Writer().token("<Bias>").vector(np.full(dim, -width / 2, np.float32))
     for layer in network.layers:
         if layer.offsets != (0,):
             splice = Writer().token("<InputDim>").integer(dim).token("<Context>").integers(layer.offsets)
@@ -139,14 +142,14 @@ _FIELDS = {
     **dict.fromkeys(("<Dim>", "<InputDim>", "<ConstComponentDim>"), Reader.integer),
     **dict.fromkeys(("<LearningRate>", "<Alpha>", "<MaxChange>", "<Count>"), Reader.real),
     **dict.fromkeys(("<Stddev>", "<DropoutScale>", "<DropoutProportion>"), Reader.real),
-    **dict.fromkeys(("<BiasParams>", "<ValueSum>", "<DerivSum>"), Reader.vector),
+    **dict.fromkeys(("<Bias>", "<BiasParams>", "<ValueSum>", "<DerivSum>"), Reader.vector),
     "<LinearParams>": Reader.matrix,
     "<Context>": Reader.integers,
     "<IsGradient>": Reader.boolean,
 }
 _KINDS = {
     f"<{_class_name(kind)}>": kind
-    for kinds in (*ACTIVATIONS.values(), _AFFINE, ("FixedAffine", "Splice", "AdditiveNoise", "Dropout"))
+    for kinds in (*ACTIVATIONS.values(), _AFFINE, ("FixedAffine", "FixedBias", "Splice", *_RANDOM))
     for kind in kinds
 }
 Component = tuple[str, dict[str, np.ndarray]]
@@ -180,13 +183,22 @@ def _layers(components: list[Component], dim: int) -> Iterator[Layer]:
         dim, at = len(bias), at + 1 + len(parts)
 
 
+def _without_noise(components: list[Component]) -> Iterator[Component]:
+    """All but what only training uses: dropout, and noise with the bias that centres it."""
+    before = ""
+    for kind, fields in components:
+        if kind not in _RANDOM and (before, kind) != ("AdditiveNoise", "FixedBias"):
+            yield kind, fields
+        before = kind
+
+
 def _parse(reader: Reader) -> Network:
     transitions = Transitions.parse(reader)
     count = reader.expect("<Nnet>").expect("<NumComponents>").integer()
     reader.expect("<Components>")
     components = [_parse_component(reader) for _ in range(count)]
     priors = reader.expect("</Components>").expect("</Nnet>").vector().astype(np.float32)
-    (kind, first), *rest = (own for own in components if own[0] not in ("AdditiveNoise", "Dropout"))
+    (kind, first), *rest = _without_noise(components)
     if kind != "FixedAffine" or not np.array_equal(first["<LinearParams>"], np.diag(np.diag(first["<LinearParams>"]))):
         raise ValueError("it must begin by scaling and shifting each feature")
     scale, shift = np.diag(first["<LinearParams>"]).astype(np.float32), first["<BiasParams>"].astype(np.float32)
