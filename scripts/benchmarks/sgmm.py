@@ -29,6 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("workdir", type=Path, help="a work directory in which an SGMM has been trained and has decoded")
     parser.add_argument("--system", default="ch1.mfcc.sgmm")
     parser.add_argument("--utterances", type=int, default=100, help="so many of the training utterances are used")
+    parser.add_argument("--only", default="", metavar="WORD", help="time only the steps with this in their name")
 
 
 def _cpu_time(operation: Operation, engine: Engine, features: Features) -> float:
@@ -54,7 +55,7 @@ def _operations(
     }
 
 
-def _compare(system: str, count: int, scratch: Path) -> None:
+def _compare(system: str, count: int, only: str, scratch: Path) -> None:
     folder, graph = ModelFolder(Path("sgmm", system)), Path("graphs", system, "main", "HCLG.fst")
     data = TrainingSet(Task(read_json(folder.path / "job.json"), 1, io.StringIO()))
     aligned = (entry for entry in read_matrices(data.archives) if entry[0] in folder.alignments)
@@ -67,7 +68,7 @@ def _compare(system: str, count: int, scratch: Path) -> None:
         Engine(name, scratch / str(number), 1, io.StringIO())
         for number, name in enumerate(("embedded", "embedded", "kaldi"))
     )
-    for title, operation in operations.items():
+    for title, operation in (step for step in operations.items() if only in step[0]):
         operation(warm, features)  # loads or compiles the kernels
         mine, theirs = _cpu_time(operation, ours, features), _cpu_time(operation, kaldi, features)
         print(f"{title:24} embedded {mine:6.2f} s   Kaldi {theirs:6.2f} s   {theirs / mine:5.1f} times as fast")
@@ -80,5 +81,5 @@ def run(args: argparse.Namespace) -> int:
     if not (args.workdir / "graphs" / args.system / "main").is_dir():
         raise InputError(f"{args.workdir} lacks {args.system}. Name that system to farfield run first.")
     with tempfile.TemporaryDirectory() as name, contextlib.chdir(args.workdir):
-        _compare(args.system, args.utterances, Path(name))
+        _compare(args.system, args.utterances, args.only, Path(name))
     return 0
