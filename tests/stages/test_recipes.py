@@ -11,6 +11,7 @@ from support.runs import run_jobs, table, wer
 from farfield.errors import InputError
 from farfield.formats.atomic import read_json
 from farfield.formats.ctm import read_ctm
+from farfield.formats.kaldi.gmm import GmmModel
 from farfield.formats.kaldi.lattice import Lattice
 from farfield.formats.kaldi.lattice_io import read_lattices, write_lattices
 from farfield.formats.text import read_table, write_table
@@ -131,13 +132,16 @@ def test_a_twin_without_alpha_is_its_base(tiny_corpus, work, base):
 
 
 def test_a_twin_disagrees_more_as_alpha_grows(tiny_corpus, work):
-    shares = []
+    shares, distances = [], []
     for alpha in (0, 0.375, 0.75):
         overrides = [f"discriminative.complement.alpha={alpha}", "discriminative.bmmi.update.tau=20"]
         run_jobs(tiny_corpus, work, "ch1.mfcc.lda_bmmi_c", "mmi", overrides=overrides)
         shares.append(curve(work, "ch1.mfcc.lda_bmmi_c", "disagreement")[-1])
+        base, twin = (GmmModel.read(work / f"mmi/ch1.mfcc.{name}/final.mdl") for name in ("lda_bmmi", "lda_bmmi_c"))
+        distances.append(np.linalg.norm(twin.mixtures.means - base.mixtures.means))
         shutil.rmtree(work / "mmi/ch1.mfcc.lda_bmmi_c")
-    assert 0 == shares[0] < shares[1] < shares[2]
+    assert 0 == distances[0] < distances[1] < distances[2]
+    assert 0 == shares[0] < shares[1] <= shares[2]  # so few best paths change in steps
 
 
 def test_a_twin_of_several_bases_with_other_trees(tiny_corpus, work):
