@@ -44,7 +44,9 @@ def assert_stock_scripts_decode(work, system, corpus, folder, script):
     assert found <= float(table(work)[system, "eval", "all"]["wer"]) + 7.5  # three words
 
 
-@pytest.mark.kaldi(*SCRIPTS, "sgmm2-est-spkvecs-gpost", "lattice-mbr-decode", "gmm-est-basis-fmllr")
+@pytest.mark.kaldi(
+    *SCRIPTS, "sgmm2-post-to-gpost", "sgmm2-est-spkvecs-gpost", "lattice-mbr-decode", "gmm-est-basis-fmllr"
+)
 @pytest.mark.parametrize(
     ("system", "script"),
     [

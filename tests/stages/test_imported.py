@@ -169,6 +169,7 @@ steps/train_sgmm2.sh --num-iters 7 --max-iter-inc 3 --spk-dim 2 --spkvec-iters 5
     "fstcompile",
     "build-tree-two-level",
     "fgmm-global-to-gmm",
+    "sgmm2-post-to-gpost",
     "sgmm2-acc-stats-gpost",
     "copy-vector",
 )
