@@ -20,12 +20,6 @@ _NOT_FINITE = re.compile(
 )
 
 
-def _places(space: Workspace, parts: Sequence[Part]) -> dict[str, str]:
-    """Where each utterance's features are."""
-    lines = (line for part in parts for line in (space.folder / part.table).read_text("utf-8").split("\n") if line)
-    return dict(line.split(" ", 1) for line in lines)
-
-
 def _script(space: Workspace, places: Mapping[str, str], keys: Sequence[str]) -> str:
     return "scp:" + space.table(places, keys)
 
@@ -33,7 +27,7 @@ def _script(space: Workspace, places: Mapping[str, str], keys: Sequence[str]) ->
 def rescoring(space: Workspace, network: Network, part: Part, keys: Sequence[str], lattices: str) -> list[Command]:
     """A pipeline that lacks only its output. `lattices` lists those of `keys`, in the same order."""
     model = space.put("mdl", lambda path: network.write(path, likelihoods=True))
-    features = _script(space, _places(space, [part]), keys)
+    features = _script(space, space.places([part.table]), keys)
     return [
         ["nnet-am-compute", *flags(apply_log=True), model, features, "ark:-"],
         ["lattice-rescore-mapped", model, f"scp:{lattices}", "ark,o:-"],
@@ -89,7 +83,7 @@ class Facet:
         depend on the network, so nnet2's frame training takes it as signed targets, in turns with boosted MMI."""
         space = self.workspace
         model = space.put("mdl", lambda path: network.write(path, Training(learning_rate)))
-        places, lattices = _places(space, space.parts(features)), self._lattice_places(contest.lattices)
+        places, lattices = space.index(features), self._lattice_places(contest.lattices)
         additions = self._additions(network, contest)
         turn = UTTERANCES_PER_TURN if additions else max(1, len(contest.keys))
         for at in range(0, len(contest.keys), turn):

@@ -1,7 +1,7 @@
 """Subspace GMMs through the sgmm2 programs."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -59,12 +59,6 @@ def _jobs(names: list[str], frames: int) -> list[list[str]]:
     return [names[job::count] for job in range(count)]
 
 
-def _lines(space: Workspace, indexes: Iterable[str]) -> dict[str, str]:
-    """Each utterance's line in these index files."""
-    lines = (line for index in indexes for line in (space.folder / index).read_text("utf-8").split("\n")[:-1])
-    return {line.partition(" ")[0]: line for line in lines}
-
-
 class Facet:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
@@ -79,18 +73,18 @@ class Facet:
 
     def refine(self, ubm: FullGmm, features: Features) -> FullGmm:
         space, out = self.workspace, self.workspace.name("ubm")
-        full, lines = space.put("ubm", ubm.write), _lines(space, (part.table for part in space.parts(features)))
+        full, places = space.put("ubm", ubm.write), space.index(features)
         diagonal = space.put("dubm", lambda path: write_object(path, ubm.diagonal().emit))
 
         def one(keys: list[str]) -> str:
-            frames, stats = f"scp:{space.text(lines[key] for key in keys)}", space.name("acc")
+            frames, stats = f"scp:{space.table(places, keys)}", space.name("acc")
             space.run(
                 ["gmm-gselect", *flags(n=min(UBM_SELECTED, len(ubm.weights))), diagonal, frames, "ark:-"],
                 ["fgmm-global-acc-stats", *flags(gselect="ark,o:-"), full, frames, stats],
             )
             return stats
 
-        jobs = _jobs(list(lines), sum(rows for rows, _ in matrix_shapes(features.archives).values()))
+        jobs = _jobs(list(places), sum(rows for rows, _ in matrix_shapes(features.archives).values()))
         total = self._sum("fgmm-global-sum-accs", space.each(one, jobs))
         space.run(["fgmm-global-est", full, total, out])
         space.remove(full, diagonal, total)
@@ -133,8 +127,8 @@ class Facet:
     ) -> dict[str, np.ndarray]:
         space, name = self.workspace, self.workspace.model(model)
         members = members_of({key: group for key, group in groups.items() if key in posteriors})
-        lines, selection = self._indexes(model, features, posteriors)
-        frames = f"scp:{space.text(lines.values())}"
+        places, selection = self._indexes(model, features, posteriors)
+        frames = f"scp:{space.table(places, places)}"
 
         def one(names: list[str]) -> dict[str, np.ndarray]:
             own = {key: group for group in names for key in members[group]}
@@ -172,7 +166,7 @@ class Facet:
 
         def one(own: list[str]) -> tuple[list[str], str]:
             stats = [space.name("acc") for _ in range(outputs)]
-            weights, index = space.posteriors(posteriors, own), space.text(frames[key] for key in own)
+            weights, index = space.posteriors(posteriors, own), space.table(frames, own)
             options = flags(gselect=selection) + _vector_option(space, model, features, {key: key for key in own})
             messages = space.run([*command, *options, name, f"scp:{index}", f"ark:{weights}", *stats])
             space.remove(weights, index)
@@ -182,10 +176,10 @@ class Facet:
         return [self._sum("sgmm2-sum-accs", names) for names in zip(*pieces, strict=True)], "".join(messages)
 
     def _indexes(self, model: SgmmModel, features: Features, wanted: Posteriors) -> tuple[dict[str, str], str]:
-        """Across the parts: each utterance's line in the features' index, and the rspecifier of the selection."""
+        """Across the parts: where each utterance's features lie, and the rspecifier of the selection."""
         space, parts = self.workspace, self.workspace.parts_with(features, wanted)
-        selections = space.each(lambda part: _selection(space, model, features, part), parts)
-        return _lines(space, (part.table for part in parts)), f"scp:{space.text(_lines(space, selections).values())}"
+        selected = space.places(space.each(lambda part: _selection(space, model, features, part), parts))
+        return space.places(part.table for part in parts), f"scp:{space.table(selected, selected)}"
 
     def _sum(self, program: str, pieces: Sequence[str]) -> str:
         if len(pieces) == 1:

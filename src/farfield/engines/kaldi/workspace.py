@@ -137,10 +137,14 @@ class Workspace:
         utt2spk = self.text(f"{key} {group}" for key, group in groups.items())
         return utt2spk, self.text(f"{group} {' '.join(keys)}" for group, keys in members.items())
 
+    def places(self, tables: Iterable[str]) -> dict[str, str]:
+        """Where each utterance's entry lies, as these scp files say it."""
+        texts = [(self.folder / table).read_text(encoding="utf-8") for table in tables]
+        return dict(line.split(" ", 1) for text in texts for line in text.split("\n") if line)
+
     def index(self, features: Features) -> dict[str, str]:
-        """Where each utterance's features lie, as an scp file says it."""
-        texts = [(self.folder / part.table).read_text(encoding="utf-8") for part in self.parts(features)]
-        return dict(line.split(" ") for text in texts for line in text.split("\n") if line)
+        """Where each utterance's features lie."""
+        return self.places(part.table for part in self.parts(features))
 
     def parts_with(self, features: Features, wanted: Iterable[str]) -> list[Part]:
         """The parts that hold any of these utterances: a program that has nothing to do fails."""
