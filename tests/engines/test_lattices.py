@@ -93,6 +93,15 @@ def test_best_words_are_kaldis_ties_included(facet, reference, system, lang):
     assert words_of(facet.timed_words(system, lang, mbr=False)) == expected
 
 
+@needs_kaldi("lattices")
+def test_the_log_of_a_search_for_weights_has_no_line_for_each_utterance(tmp_path, system):
+    log = io.StringIO()
+    (keys,) = make_engine("kaldi", tmp_path, log=log).lattices.best_words(system.lattices, [system.weights])
+    assert keys
+    assert not [key for key in keys if key in log.getvalue()]
+    assert f"Done {len(keys)} lattices" in log.getvalue()
+
+
 @on_both
 def test_nbest_lists_are_kaldis_but_for_the_order_of_ties(facet, reference, system):
     expected = sentences(reference / "lda/nbest.int")

@@ -1,6 +1,7 @@
 """Kaldi's programs, joined by pipes and never run through a shell."""
 
 import os
+import re
 import shlex
 import signal
 import subprocess
@@ -14,6 +15,9 @@ from farfield.engines.kaldi.programs import find_program
 from farfield.errors import FarfieldError
 
 Command = Sequence[object]
+
+# Printed for each utterance at each point of the grid of weights, these lines would be nine tenths of a run's logs.
+_BEST_COST = re.compile(r"^LOG \(lattice-best-path\S* For utterance \S+, best cost .*\n", re.MULTILINE)
 
 
 class KaldiError(FarfieldError):
@@ -54,7 +58,7 @@ def _start(
 
 
 def run_pipeline(commands: Sequence[Command], folder: Path, log: TextIO) -> str:
-    """Run in `folder`, log the commands and all they print, and return that. A failure anywhere raises."""
+    """Run in `folder`, log the commands and what they print, and return that. A failure anywhere raises."""
     lines = [[str(word) for word in command] for command in commands]
     with ExitStack() as stack:
         outputs = [stack.enter_context(tempfile.TemporaryFile(dir=folder)) for _ in lines]
@@ -70,7 +74,7 @@ def run_pipeline(commands: Sequence[Command], folder: Path, log: TextIO) -> str:
         for output in outputs:
             output.seek(0)
         messages = [output.read().decode(errors="replace") for output in outputs]
-    log.write(f"# {' | '.join(map(shlex.join, lines))}\n{''.join(messages)}")
+    log.write(f"# {' | '.join(map(shlex.join, lines))}\n{_BEST_COST.sub('', ''.join(messages))}")
     log.flush()
     # A program that dies breaks the pipe of the one before it, which is not to blame.
     failed = sorted((code == -signal.SIGPIPE, index) for index, code in enumerate(codes) if code)
