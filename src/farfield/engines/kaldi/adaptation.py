@@ -26,7 +26,7 @@ class Facet:
     ) -> tuple[Command, str]:
         """The command that writes them, and the features of these utterances."""
         space = self.workspace
-        features = "scp:" + space.table(index, keys)
+        features = space.script(index, keys)
         return ["gmm-post-to-gpost", aligner, features, f"ark:{space.posteriors(posteriors, keys)}", "ark:-"], features
 
     def train_basis(

@@ -21,10 +21,10 @@ class Facet:
     def flat_start(self, lang: Lang, features: Features) -> tuple[Tree, GmmModel]:
         space = self.workspace
         parts = space.parts(features)
-        index = [f"{key} {place}" for key, place in space.index(features).items()]
-        sample = space.text(index[:: max(1, len(index) // FLAT_START_UTTERANCES)])
+        index = space.index(features)
+        sample = space.script(index, list(index)[:: max(1, len(index) // FLAT_START_UTTERANCES)])
         dim = next(read_matrices(space.folder / parts[0].archive))[1].shape[1]
-        options = flags(shared_phones=space.link(lang.folder / "phones/sets.int"), train_feats=f"scp:{sample}")
+        options = flags(shared_phones=space.link(lang.folder / "phones/sets.int"), train_feats=sample)
         model, tree = space.name("mdl"), space.name("tree")
         space.run(["gmm-init-mono", *options, space.link(lang.folder / "topo"), dim, model, tree])
         return space.take(tree, read_tree), space.take(model, GmmModel.read)

@@ -1,7 +1,7 @@
 """Training of networks with nnet2's programs, and rescoring with them."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -20,14 +20,10 @@ _NOT_FINITE = re.compile(
 )
 
 
-def _script(space: Workspace, places: Mapping[str, str], keys: Sequence[str]) -> str:
-    return "scp:" + space.table(places, keys)
-
-
 def rescoring(space: Workspace, network: Network, part: Part, keys: Sequence[str], lattices: str) -> list[Command]:
     """A pipeline that lacks only its output. `lattices` lists those of `keys`, in the same order."""
     model = space.put("mdl", lambda path: network.write(path, likelihoods=True))
-    features = _script(space, space.places([part.table]), keys)
+    features = space.script(space.places([part.table]), keys)
     return [
         ["nnet-am-compute", *flags(apply_log=True), model, features, "ark:-"],
         ["lattice-rescore-mapped", model, f"scp:{lattices}", "ark,o:-"],
@@ -88,9 +84,9 @@ class Facet:
         turn = UTTERANCES_PER_TURN if additions else max(1, len(contest.keys))
         for at in range(0, len(contest.keys), turn):
             keys = contest.keys[at : at + turn]
-            self._boosted_mmi(model, _script(space, places, keys), _script(space, lattices, keys), keys, contest)
+            self._boosted_mmi(model, space.script(places, keys), space.script(lattices, keys), keys, contest)
             if pushed := [key for key in keys if key in additions]:
-                examples = self._examples(network, _script(space, places, pushed), space.posteriors(additions, pushed))
+                examples = self._examples(network, space.script(places, pushed), space.posteriors(additions, pushed))
                 self._train(examples, ["nnet-train-simple", *flags(minibatch_size=512), model, "ark:-", model])
         return space.take(model, Network.read)
 

@@ -77,7 +77,7 @@ class Facet:
         diagonal = space.put("dubm", lambda path: write_object(path, ubm.diagonal().emit))
 
         def one(keys: list[str]) -> str:
-            frames, stats = f"scp:{space.table(places, keys)}", space.name("acc")
+            frames, stats = space.script(places, keys), space.name("acc")
             space.run(
                 ["gmm-gselect", *flags(n=min(UBM_SELECTED, len(ubm.weights))), diagonal, frames, "ark:-"],
                 ["fgmm-global-acc-stats", *flags(gselect="ark,o:-"), full, frames, stats],
@@ -128,7 +128,7 @@ class Facet:
         space, name = self.workspace, self.workspace.model(model)
         members = members_of({key: group for key, group in groups.items() if key in posteriors})
         places, selection = self._indexes(model, features, posteriors)
-        frames = f"scp:{space.table(places, places)}"
+        frames = space.script(places, places)
 
         def one(names: list[str]) -> dict[str, np.ndarray]:
             own = {key: group for group in names for key in members[group]}
@@ -179,7 +179,7 @@ class Facet:
         """Across the parts: where each utterance's features lie, and the rspecifier of the selection."""
         space, parts = self.workspace, self.workspace.parts_with(features, wanted)
         selected = space.places(space.each(lambda part: _selection(space, model, features, part), parts))
-        return space.places(part.table for part in parts), f"scp:{space.table(selected, selected)}"
+        return space.places(part.table for part in parts), space.script(selected, selected)
 
     def _sum(self, program: str, pieces: Sequence[str]) -> str:
         if len(pieces) == 1:

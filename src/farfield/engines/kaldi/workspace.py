@@ -95,6 +95,10 @@ class Workspace:
         """The name of an scp file of these utterances."""
         return self.text(f"{key} {places[key]}" for key in keys)
 
+    def script(self, places: Mapping[str, str], keys: Iterable[str]) -> str:
+        """The rspecifier of these utterances."""
+        return f"scp:{self.table(places, keys)}"
+
     def link(self, path: Path) -> str:
         return self.put("link", lambda link: link.symlink_to(path.absolute()))
 
