@@ -29,6 +29,13 @@ def pytest_runtest_setup(item):
             pytest.skip(f"Kaldi's {missing[0]} was not found through KALDI_ROOT or PATH")
 
 
+@pytest.fixture(autouse=True)
+def _kaldi_root_only_where_marked(request, monkeypatch):
+    """A test that needs Kaldi and lacks the mark would otherwise fail only on machines without it."""
+    if not request.node.get_closest_marker("kaldi"):
+        monkeypatch.delenv("KALDI_ROOT", raising=False)
+
+
 @pytest.fixture(scope="session")
 def tiny_corpus(tmp_path_factory):
     """Two channels at 8 kHz. Copy it before changing it."""

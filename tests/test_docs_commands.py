@@ -86,7 +86,7 @@ def test_example(line, scene, monkeypatch):
     if words[0] == "prepare":
         return
     if words[0] == "run":
-        if "decode=kaldi" in line:
+        if "kaldi" in line:  # a dry run starts none of its programs
             monkeypatch.setattr("farfield.workflow.choice.missing_programs", lambda facets: [])
         if re.search("dnn|best|reverb|chime2", line) and not importlib.util.find_spec("torch"):
             pytest.skip("PyTorch is not installed")
