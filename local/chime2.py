@@ -3,14 +3,13 @@
 import re
 from pathlib import Path
 
+from farfield.corpora.draft import Draft, Request
+from farfield.corpora.language import CMUDICT, add_language, read_cmudict, wsj_models
+from farfield.corpora.report import Official, Part
+from farfield.corpora.sources import AUDIO, Sources, lines_of
+from farfield.corpora.wsj import for_scoring, read_dots
 from farfield.errors import some
 from farfield.formats.datadir import AudioSource, Utterance
-
-from ._draft import Draft, Request
-from ._language import CMUDICT, add_language, read_cmudict, wsj_models
-from ._report import Official, Part
-from ._sources import AUDIO, Sources, lines_of
-from ._wsj import for_scoring, read_dots
 
 OPTIONS = ("lm",)
 

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from farfield.corpora import espeak
 from farfield.errors import FarfieldError, InputError
 from farfield.formats.arpa import write_arpa
 from farfield.formats.atomic import write_text
@@ -109,7 +110,7 @@ def synthesise(prompts: list[Prompt], seed: int) -> list[np.ndarray]:
     sentences = [[" ".join(p.words).lower(), int(rng.integers(150, 195)), int(rng.integers(35, 65))] for p in prompts]
     library = str(Path(espeakng_loader.get_library_path()).resolve())
     done = subprocess.run(
-        [sys.executable, "-I", "-S", Path(__file__).resolve().with_name("_espeak.py")],
+        [sys.executable, "-I", "-S", espeak.__file__],
         input=json.dumps({"library": library, "voice": f"en-us+{prompts[0].voice}", "sentences": sentences}).encode(),
         cwd=Path(espeakng_loader.get_data_path()).parent,
         capture_output=True,

@@ -2,12 +2,11 @@
 
 import re
 
+from farfield.corpora.draft import Draft, Request
+from farfield.corpora.language import PACKED, Models, add_language, read_cmudict, read_dictionary
+from farfield.corpora.report import Part
+from farfield.corpora.sources import AUDIO, Sources, lines_of
 from farfield.formats.datadir import Utterance
-
-from ._draft import Draft, Request
-from ._language import PACKED, Models, add_language, read_cmudict, read_dictionary
-from ._report import Part
-from ._sources import AUDIO, Sources, lines_of
 
 OPTIONS = ("lm",)
 

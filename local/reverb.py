@@ -4,17 +4,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from farfield.corpora.draft import Draft, Request
+from farfield.corpora.language import CMUDICT, PACKED, add_language, read_cmudict, read_dictionary, wsj_models
+from farfield.corpora.report import Official, Part
+from farfield.corpora.reverb_generator import RATE, Setting, generate, simulated_setting, training_setting
+from farfield.corpora.reverb_lists import DISTANCES, REAL, SIMULATED, Lists
+from farfield.corpora.sources import AUDIO, Sources
+from farfield.corpora.wsj import for_scoring, read_dots, read_labels
 from farfield.errors import InputError, some
 from farfield.formats.datadir import AudioSource, Utterance
 from farfield.formats.lexicon import Lexicon
-
-from ._draft import Draft, Request
-from ._language import CMUDICT, PACKED, add_language, read_cmudict, read_dictionary, wsj_models
-from ._report import Official, Part
-from ._reverb_generator import RATE, Setting, generate, simulated_setting, training_setting
-from ._reverb_lists import DISTANCES, REAL, SIMULATED, Lists
-from ._sources import AUDIO, Sources
-from ._wsj import for_scoring, read_dots, read_labels
 
 OPTIONS = ("channels", "lm")
 

@@ -9,6 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from farfield.corpora import measured, shoeboxes
+from farfield.corpora.draft import Draft, Request
+from farfield.corpora.mixing import Mixture, Noise, Stretch, record, share_noise
+from farfield.corpora.responses import Scene, Scenes, traits_of
+from farfield.corpora.sounds import sort_sounds
+from farfield.corpora.sources import Sources
 from farfield.errors import InputError, some
 from farfield.formats.arpa import read_arpa
 from farfield.formats.atomic import atomic_path, read_json
@@ -18,12 +24,6 @@ from farfield.formats.lexicon import read_lexicon
 from farfield.formats.paths import find_entry
 from farfield.parallel import seed_of
 
-from . import _measured, _shoeboxes
-from ._draft import Draft, Request
-from ._mixing import Mixture, Noise, Stretch, record, share_noise
-from ._responses import Scene, Scenes, traits_of
-from ._sounds import sort_sounds
-from ._sources import Sources
 from .chime2 import SNRS
 
 OPTIONS = ("like", "rirs", "noise", "channels", "seed", "no_commands")
@@ -111,12 +111,12 @@ def _scenes(task: Draft, request: Request, paths: list[Path], rate: int) -> tupl
         return (
             like,
             channels,
-            _shoeboxes.meeting_rooms(channels, seed) if like == "reverb" else _shoeboxes.living_rooms(seed),
+            shoeboxes.meeting_rooms(channels, seed) if like == "reverb" else shoeboxes.living_rooms(seed),
         )
     if narrow := [own.response.path.name for own in responses if own.channels < channels]:
         task.report.note(f"{len(narrow)} responses with fewer than {channels} channels are not used: {some(narrow)}.")
     usable = [own for own in responses if own.channels >= channels]
-    scenes, sentence = (_measured.meeting_rooms if like == "reverb" else _measured.living_rooms)(usable)
+    scenes, sentence = (measured.meeting_rooms if like == "reverb" else measured.living_rooms)(usable)
     task.report.note(f"The rooms come from {len(usable)} measured responses.")
     task.report.note(sentence)
     return like, channels, scenes

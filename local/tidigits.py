@@ -3,14 +3,13 @@
 import math
 from functools import partial
 
+from farfield.corpora.draft import Draft, Request
+from farfield.corpora.language import write_lexicon
+from farfield.corpora.report import Official, Part
+from farfield.corpora.sources import AUDIO, Sources
 from farfield.errors import some
 from farfield.formats.arpa import END, LOG_ZERO, START, Arpa, Ngrams, write_arpa
 from farfield.formats.datadir import Utterance
-
-from ._draft import Draft, Request
-from ._language import write_lexicon
-from ._report import Official, Part
-from ._sources import AUDIO, Sources
 
 OPTIONS = ()
 

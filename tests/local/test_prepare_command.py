@@ -11,8 +11,9 @@ import pytest
 from support.digit_discs import make_tidigits
 from support.discs import contents, prepare, snapshot, sphere_bytes
 
-import farfield
-from farfield.cli.prepare import CORPORA, local_module
+import farfield.corpora.draft
+import farfield.corpora.report
+from farfield.cli.prepare import CORPORA
 from farfield.formats.corpus import check_corpus
 from farfield.formats.datadir import AudioSource, Utterance
 from farfield.shipped import shipped
@@ -67,7 +68,7 @@ def test_nothing_of_the_users_is_written_to(discs, tmp_path):
 
 
 def test_a_rerun_makes_only_what_is_missing_or_changed(discs, tmp_path, monkeypatch):
-    draft, made = local_module("_draft"), []
+    draft, made = farfield.corpora.draft, []
     reader = draft.read_audio
 
     def interrupted(path):
@@ -114,7 +115,7 @@ def test_damaged_and_odd_files_are_left_out_by_name(discs, tmp_path):
     ],
 )
 def test_the_status_is_the_worst_that_applies(official, earlier, status):
-    module = local_module("_report")
+    module = farfield.corpora.report
     report = module.Report(earlier)
     sets = {"dev": [Utterance(key, "s", key, ("A", "B"), AudioSource(("x",))) for key in ("sim1", "sim2", "real")]}
     report.compare(sets, [module.Official(("dev",), "sim", *official)])

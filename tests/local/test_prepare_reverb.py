@@ -8,14 +8,14 @@ from support.discs import Tree, contents, prepare, riff_bytes, snapshot, speech_
 from support.reverb_discs import CONDITIONS, LAYOUTS, make_reverb, real_lists, write_dictionaries, write_tasks
 from support.runs import run_jobs, table, wer
 
-from farfield.cli.prepare import local_module
+from farfield.corpora import reverb_generator as generator
+from farfield.corpora.reverb_lists import Lists
+from farfield.corpora.sources import Sources
 from farfield.formats.arpa import read_arpa
 from farfield.formats.audio import read_audio
 from farfield.formats.corpus import SETS, check_corpus
 from farfield.formats.datadir import read_data_dir
 from farfield.formats.lexicon import read_lexicon
-
-generator = local_module("_reverb_generator")
 
 
 @pytest.fixture(scope="module")
@@ -173,7 +173,7 @@ def test_the_real_lists_with_shortened_speech_and_measured_rooms(shared, tmp_pat
 def test_the_rule_for_rooms_agrees_with_the_real_evaluation_lists(shared, tmp_path):
     for name in ("et_1", "et_2"):
         Tree(tmp_path).write(f"audio_si_{name}.lst", "\n".join(x for x in real_lists(shared)["et"] if name in x))
-    placed = local_module("_reverb_lists").Lists(local_module("_sources").Sources([tmp_path])).simulated("et")
+    placed = Lists(Sources([tmp_path])).simulated("et")
     for room in (1, 2, 3):
         listed = (shared / f"data/lists/reverb-eval/REVERB_et_near_room{room}.lst").read_text().split()[::2]
         assert sorted(own.id for own in placed if own.room == room) == listed

@@ -8,11 +8,12 @@ from support.corpus import make_corpus
 from support.discs import Tree, contents, generator, prepare, riff_bytes
 from support.reverb_discs import SIMULATED
 
-from farfield.cli.prepare import local_module
+from farfield.corpora import measured, responses, shoeboxes
+from farfield.corpora.mixing import share_noise
+from farfield.corpora.sounds import sort_sounds
 from farfield.formats.corpus import SETS, check_corpus
 from farfield.formats.datadir import read_data_dir
 
-measured, responses, shoeboxes = map(local_module, ("_measured", "_responses", "_shoeboxes"))
 RATE = 8000
 
 
@@ -125,7 +126,7 @@ def test_any_collection_of_responses_is_shared_out(rooms, each, share):
 
 
 def test_a_few_long_noises_are_shared_out_by_time(tmp_path):
-    shares = local_module("_mixing").share_noise(sorted(write_tones(tmp_path, 1).iterdir()))
+    shares = share_noise(sorted(write_tones(tmp_path, 1).iterdir()))
     assert [shares[name][0][1:3] for name in SETS] == [(0, 6615), (6615, 8820), (8820, 11025)]
 
 
@@ -164,7 +165,7 @@ def test_real_rooms_and_noises_are_told_apart_and_ordered(shared, tmp_path):
     data = shared / "data"
     for number, path in enumerate(sorted(data.glob("rirs/*.wav"))):
         Tree(tmp_path).path(f"{number}.wav").symlink_to(path)
-    rooms, noises = local_module("_sounds").sort_sounds([tmp_path, data / "brirs", data / "noise"], (), ())
+    rooms, noises = sort_sounds([tmp_path, data / "brirs", data / "noise"], (), ())
     assert (len(rooms), len(noises)) == (24 + 37, 120)
     scenes, _ = measured.meeting_rooms([responses.traits_of(path, 16000) for path in sorted(data.glob("rirs/*.wav"))])
     for scene in scenes["dev"] + scenes["eval"]:

@@ -3,9 +3,8 @@ import gzip
 import pytest
 from support.discs import Tree
 
-from farfield.cli.prepare import local_module
-
-wsj, language, Sources = local_module("_wsj"), local_module("_language"), local_module("_sources").Sources
+from farfield.corpora import language, wsj
+from farfield.corpora.sources import Sources
 
 
 @pytest.mark.parametrize(

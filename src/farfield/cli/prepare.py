@@ -35,6 +35,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def local_module(name: str) -> ModuleType:
     """A module of local/, which lies beside the package in a checkout and within it when installed."""
+    if name.startswith("_"):
+        return importlib.import_module(f"farfield.corpora.{name[1:]}")
     if PACKAGE not in sys.modules:
         spec = importlib.util.spec_from_file_location(PACKAGE, shipped("local/__init__.py"))
         assert spec and spec.loader
@@ -44,6 +46,9 @@ def local_module(name: str) -> ModuleType:
 
 
 def run(args: argparse.Namespace) -> int:
+    from farfield.corpora.draft import Request
+    from farfield.corpora.publish import publish
+
     if args.corpus not in CORPORA:
         raise InputError(f"unknown corpus '{args.corpus}'. {suggestion(args.corpus, CORPORA)}")
     for name, least in {"cores": 1, "channels": 1, "seed": 0}.items():
@@ -54,8 +59,8 @@ def run(args: argparse.Namespace) -> int:
     if foreign := [name for name in options if name not in program.OPTIONS]:
         raise InputError(f"--{foreign[0].replace('_', '-')} does not apply to {args.corpus}.")
     cores = args.cores or available_cores()
-    request = local_module("_draft").Request(args.corpus, args.sources, args.out.resolve(), cores, **options)
-    label = local_module("_publish").publish(request, program.draft)
+    request = Request(args.corpus, args.sources, args.out.resolve(), cores, **options)
+    label = publish(request, program.draft)
     print(f"{'set':<6}{'utterances':>11}{'speakers':>10}{'hours':>8}{'channels':>10}")
     for name, own in label["counts"].items():
         print(

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterable
 
-from ._sources import Sources, lines_of
+from farfield.corpora.sources import Sources, lines_of
 
 Words = tuple[str, ...]
 

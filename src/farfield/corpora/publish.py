@@ -5,6 +5,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from farfield.corpora.draft import Draft, Request
+from farfield.corpora.jobs import run_jobs
+from farfield.corpora.report import Report, size_of
+from farfield.corpora.sources import STAMP
 from farfield.errors import InputError, some
 from farfield.formats.atomic import read_json, write_json
 from farfield.formats.audio import AudioInfo
@@ -13,11 +17,6 @@ from farfield.formats.datadir import AudioSource, Utterance, write_data_dir
 from farfield.formats.paths import list_folder
 from farfield.parallel import ordered_map
 from farfield.workflow.workdir import PRIVATE, locked
-
-from ._draft import Draft, Request
-from ._jobs import run_jobs
-from ._report import Report, size_of
-from ._sources import STAMP
 
 FORMAT = 1
 LABEL = "corpus.json"

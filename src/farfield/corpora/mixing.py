@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from farfield.corpora.responses import Response, direct_path
+from farfield.corpora.reverb_generator import convolve, noise_gain
 from farfield.errors import InputError
 from farfield.formats.audio import Audio, audio_info, read_audio, resample
 from farfield.formats.corpus import SETS
 from farfield.formats.source import AudioSource
-
-from ._responses import Response, direct_path
-from ._reverb_generator import convolve, noise_gain
 
 SENSOR_NOISE = 0.03
 """The level of each microphone's own noise, against the noise of the room."""

@@ -7,13 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from farfield.corpora.jobs import Job
+from farfield.corpora.report import Official, Report
+from farfield.corpora.sources import Sources
 from farfield.formats.audio import Audio, read_audio
 from farfield.formats.corpus import SETS
 from farfield.formats.datadir import AudioSource, Utterance
-
-from ._jobs import Job
-from ._report import Official, Report
-from ._sources import Sources
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from farfield.corpora.sources import Sources
 from farfield.errors import InputError, some
 from farfield.formats.datadir import Utterance
-
-from ._sources import Sources
 
 Status = Literal["official", "regenerated", "unofficial", "partial"]
 _RANKS: tuple[Status, ...] = ("official", "regenerated", "unofficial", "partial")

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from statistics import median
 from typing import TypeVar
 
+from farfield.corpora.responses import Scene, Scenes, Traits
 from farfield.errors import InputError, some
 from farfield.formats.corpus import SETS
-
-from ._responses import Scene, Scenes, Traits
 
 FEWEST = 6
 """Near and far, or a talker and a noise, for each of the three sets."""

@@ -5,11 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from farfield.corpora.responses import LONGEST, direct_path
+from farfield.corpora.sources import Sources
 from farfield.errors import InputError
 from farfield.formats.audio import audio_info, read_audio
-
-from ._responses import LONGEST, direct_path
-from ._sources import Sources
 
 
 def sort_sounds(unsorted: Iterable[Path], rirs: Iterable[Path], noise: Iterable[Path]) -> tuple[list[Path], list[Path]]:

@@ -1,4 +1,4 @@
-"""Speaks one speaker's sentences with eSpeak NG, for demo.py.
+"""Speaks one speaker's sentences with eSpeak NG, for local/demo.py.
 
 eSpeak keeps state from one sentence to the next, so only a fresh process gives the same samples every time.
 The process starts in the folder that holds espeak-ng-data, because eSpeak cuts a long path short.

@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from farfield.corpora.responses import Point, Scene, Scenes, Shoebox
 from farfield.formats.corpus import SETS
 from farfield.parallel import seed_of
-
-from ._responses import Point, Scene, Scenes, Shoebox
 
 # The size and T60 of REVERB's small, medium and large rooms, and of CHiME's living room.
 MEETING_ROOMS = (((4.8, 4.0, 2.7), 0.25), ((6.8, 5.4, 3.0), 0.5), ((9.0, 7.0, 3.6), 0.7))

@@ -8,17 +8,16 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from farfield.corpora.draft import Draft
+from farfield.corpora.report import Part
+from farfield.corpora.sources import Sources, lines_of
+from farfield.corpora.wsj import NOISE, for_scoring, for_training
 from farfield.errors import InputError, some
 from farfield.formats.arpa import Arpa, read_arpa, write_arpa
 from farfield.formats.atomic import write_text
 from farfield.formats.lexicon import Lexicon
 from farfield.formats.text import read_text
 from farfield.stages.ngram import estimate_ngrams
-
-from ._draft import Draft
-from ._report import Part
-from ._sources import Sources, lines_of
-from ._wsj import NOISE, for_scoring, for_training
 
 PACKED = r"(?:\.gz|\.z)?"
 CMUDICT = Part("CMUdict", "cmudict.0.7a", "github.com/cmusphinx/cmudict")

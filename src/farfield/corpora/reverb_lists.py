@@ -4,9 +4,8 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from farfield.corpora.sources import Sources, lines_of
 from farfield.errors import InputError
-
-from ._sources import Sources, lines_of
 
 SIMULATED = r"c[0-9a-z]{2}c02[0-9a-z]{2}"
 REAL = r"ami_wsj\d+-array\d-\d_t\d+c[0-9a-z]{4}"

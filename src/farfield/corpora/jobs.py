@@ -115,7 +115,7 @@ def _start_worker() -> None:
 
 
 def _results(jobs: list[Job], cores: int) -> Generator[str | None, None, None]:
-    """Processes, since shorten is decoded in Python. They are forked, since this package is not on the path."""
+    """Processes, since shorten is decoded in Python. They are forked, since local/ is not on the path."""
     if min(cores, len(jobs)) <= 1:
         yield from map(_perform, jobs)
         return

@@ -1,0 +1,1 @@
+"""What the programs of local/ share: finding files, planning a corpus, making its audio, and writing it."""
