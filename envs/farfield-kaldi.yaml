@@ -1,5 +1,5 @@
 # farfield with conda-forge's Kaldi. In a checkout: conda env create --file envs/farfield-kaldi.yaml
-# That Kaldi has no UBM or SGMM programs, so --engine auto gives the stages sgmm and mmi to the embedded engine.
+# That Kaldi has no SGMM programs, so --engine auto gives SGMMs to the embedded engine.
 name: farfield-kaldi
 channels:
   - conda-forge

@@ -1,9 +1,21 @@
+import importlib.util
 import os
 from pathlib import Path
 
 import pytest
 
 SHARED = Path(os.environ.get("FARFIELD_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+
+
+def pytest_addoption(parser):
+    parser.addoption("--only-skipped", action="store_true", help="leave out the tests that passed in the previous run")
+
+
+def pytest_configure(config):
+    from support.skipped import OnlySkipped
+
+    if hasattr(config, "cache"):
+        config.pluginmanager.register(OnlySkipped(config))
 
 
 @pytest.fixture(scope="session")
@@ -34,6 +46,15 @@ def _kaldi_root_only_where_marked(request, monkeypatch):
     """A test that needs Kaldi and lacks the mark would otherwise fail only on machines without it."""
     if not request.node.get_closest_marker("kaldi"):
         monkeypatch.delenv("KALDI_ROOT", raising=False)
+
+
+@pytest.fixture(scope="module")
+def plans_with_torch():
+    """For a module that plans networks and trains none: the planner takes PyTorch to be installed."""
+    find_spec = importlib.util.find_spec
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(importlib.util, "find_spec", lambda name, *rest: name == "torch" or find_spec(name, *rest))
+        yield
 
 
 @pytest.fixture(scope="session")

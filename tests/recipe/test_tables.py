@@ -9,6 +9,8 @@ from support.runs import plan_of
 from farfield.errors import InputError
 from farfield.recipe.load import load_recipe
 
+pytestmark = pytest.mark.usefixtures("plans_with_torch")
+
 
 def systems(plan):
     return [job.name for job in plan.goals[0].inputs.get("systems", ())]

@@ -15,6 +15,7 @@ from support.scored import REAL, SIM, SNRS, csv_rows, rate, relabelled, run_resu
 from farfield.errors import InputError
 from farfield.recipe.load import load_recipe
 
+pytestmark = pytest.mark.usefixtures("plans_with_torch")
 REVERB = {"recipe": "reverb", "overrides": ["shards=1"]}
 CHIME2 = {"recipe": "chime2", "overrides": ["shards=1"]}
 ODD = r"<i>a|b</i> & 5% $x_1^2$ \end{table} *c* [d](e) #~"

@@ -4,6 +4,7 @@ import numpy as np
 
 from farfield.engines.inputs import Features
 from farfield.engines.kaldi.pipeline import flags
+from farfield.engines.kaldi.programs import find_program
 from farfield.engines.kaldi.workspace import Part, Workspace
 from farfield.engines.options import BACKGROUND_ITERATIONS, FMPE_L2_WEIGHT, BaumWelch
 from farfield.engines.protocol import Evidence
@@ -51,12 +52,23 @@ class Facet:
         space.run(["gmm-est-rescale", space.model(model), *(space.put("acc", s.write) for s in (before, after)), out])
         return space.take(out, GmmModel.read)
 
-    def background_model(self, model: GmmModel, stats: GmmStats, features: Features, gaussians: int) -> Mixtures:
-        space, ubm = self.workspace, self.workspace.name("ubm")
+    def _clustered(self, model: GmmModel, stats: GmmStats, gaussians: int) -> str:
+        """The file of a first UBM. conda-forge's Kaldi lacks `init-ubm`, which is built with the SGMM programs."""
+        space = self.workspace
+        if not find_program("init-ubm"):
+            from farfield.engines.embedded.background import cluster_gaussians
+
+            first = cluster_gaussians(model.mixtures, stats.occupancy, gaussians)
+            return space.put("ubm", lambda path: write_object(path, first.emit))
+        ubm = space.name("ubm")
         by_pdf = np.bincount(model.mixtures.owners, stats.occupancy).astype(np.float32)
         occupancies = space.put("occs", lambda path: write_object(path, lambda writer: writer.vector(by_pdf)))
         size = flags(ubm_num_gauss=gaussians, intermediate_num_gauss=max(2000, gaussians), fullcov_ubm=False)
         space.run(["init-ubm", *size, space.model(model), occupancies, ubm])
+        return ubm
+
+    def background_model(self, model: GmmModel, stats: GmmStats, features: Features, gaussians: int) -> Mixtures:
+        space, ubm = self.workspace, self._clustered(model, stats, gaussians)
         parts = space.parts(features)
         selections = space.each(lambda part: space.select_gaussians(ubm, part, BACKGROUND_SELECTION), parts)
 

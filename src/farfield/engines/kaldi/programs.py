@@ -19,7 +19,7 @@ PROGRAMS = {
         "gmm-basis-fmllr-training gmm-est-basis-fmllr-gpost"
     ),
     "discriminative": (
-        f"{_STEPS} gmm-est-rescale gmm-est-gaussians-ebw gmm-est-weights-ebw init-ubm gmm-gselect "
+        f"{_STEPS} gmm-est-rescale gmm-est-gaussians-ebw gmm-est-weights-ebw gmm-gselect "
         "gmm-global-acc-stats gmm-global-sum-accs gmm-global-est fmpe-apply-transform gmm-get-stats-deriv "
         "gmm-fmpe-acc-stats fmpe-sum-accs fmpe-est"
     ),
