@@ -1,19 +1,21 @@
 """A corpus directory: where its parts are, every problem that it has, and whether it has changed."""
 
+import contextlib
 import hashlib
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from farfield.errors import InputError, some
-from farfield.formats.arpa import read_arpa
+from farfield.formats.arpa import Arpa, read_arpa
 from farfield.formats.datadir import describe_data_dir, scan_data_dir
 from farfield.formats.kaldi.lang_dir import GRAMMAR, check_lang
 from farfield.formats.lexicon import Lexicon, read_lexicon
-from farfield.formats.paths import find_entry, list_folder
+from farfield.formats.paths import find_entry
 from farfield.formats.problems import Problems
+from farfield.formats.sets import SETS, SetNames, find_sets
 from farfield.formats.survey import SetSummary, survey_audio
 from farfield.formats.text import read_text
 
@@ -29,23 +31,40 @@ __all__ = [
     "unknown_words_note",
 ]
 
-SETS = ("train", "dev", "eval")
+NEEDED_BY_SOME = ("train", "lexicon", "lm")
+"""The parts that only some systems read. Every system reads the tuning set and the test sets."""
 
 
 @dataclass
 class CorpusReport:
-    """`problems` stop a run; `notes` say what a run will do about the rest. `sets` has those with readable audio."""
+    """`problems` stop a run; `notes` say what a run will do about the rest. `sets` has those with readable audio.
+
+    A part of the corpus is the role of a set, `lexicon` or `lm`.
+    """
 
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     sets: dict[str, SetSummary] = field(default_factory=dict)
+    names: dict[str, str] = field(default_factory=dict)
+    """The set in each role."""
+    faults: dict[str, list[str]] = field(default_factory=dict)
+    """The problems of each part that is there."""
+    lacking: dict[str, str] = field(default_factory=dict)
+    """For each part that is not there, what to tell a system that needs it."""
+    ngrams: int = 0
+    """Those of lm.arpa that decoding can use."""
+    training_words: int = 0
 
 
 def find_lexicon(folder: Path) -> Path:
     folder = Path(folder)
     if path := _lexicon_in(folder):
         return path
-    raise InputError(f"{folder / 'lexicon.txt'} is missing. Write one line for each word: the word, then its phones.")
+    raise InputError(_no_lexicon(folder))
+
+
+def _no_lexicon(folder: Path) -> str:
+    return f"{folder / 'lexicon.txt'} is missing. Write one line for each word: the word, then its phones."
 
 
 def _lexicon_in(folder: Path) -> Path | None:
@@ -62,63 +81,83 @@ def find_lm(folder: Path) -> Path | None:
 
 
 def check_corpus(
-    folder: Path, *, sample_rate: int | None = None, allow_commands: bool = True, lang: Path | None = None
+    folder: Path,
+    *,
+    sample_rate: int | None = None,
+    allow_commands: bool = True,
+    lang: Path | None = None,
+    sets: SetNames | None = None,
 ) -> CorpusReport:
     """Read every table and every audio header.
 
     `sample_rate` is the rate to which a run will convert the audio. `lang` is a lang directory in place of the lexicon.
+    A corpus with a training set must also have what trained systems need: a lexicon and a tuning set.
     """
-    folder, report, problems = Path(folder), CorpusReport(), Problems()
-    if nothing := _nothing_found(folder):
-        return CorpusReport(problems=[nothing])
-    lexicon, lang = None, lang or find_lang(folder)
-    with problems.caught():
-        lexicon = check_lang(lang) if lang else read_lexicon(find_lexicon(folder))
-    with problems.caught():
-        given = lang and (lang / GRAMMAR).exists()
-        report.notes += [f"The LM is {GRAMMAR} of {lang}."] if given else _lm_notes(folder, lexicon)
-    rates: dict[int, str] = {}
-    for name in SETS:
-        scan = scan_data_dir(folder / name, problems, allow_commands=allow_commands)
-        survey = survey_audio(folder / name, scan.utterances, problems)
-        rates = survey.rates | rates
+    folder, problems = Path(folder), defaultdict[str, Problems](Problems)
+    try:
+        found = find_sets(folder, sets)
+    except InputError as error:
+        return CorpusReport(problems=[str(error)])
+    report = CorpusReport(notes=found.notes, names=found.names, lacking=found.lacking)
+    lexicon = _check_language(folder, lang or find_lang(folder), report, problems)
+    rates: dict[str, dict[int, str]] = {}
+    for role, name in found.names.items():
+        scan = scan_data_dir(folder / name, problems[role], allow_commands=allow_commands)
+        survey = survey_audio(folder / name, scan.utterances, problems[role])
+        rates[role] = survey.rates
         report.notes += survey.notes
-        report.notes += _transcript_notes(folder / name, scan.transcripts, lexicon, problems)
+        report.notes += _transcript_notes(folder / name, role == "train", scan.transcripts, lexicon, problems[role])
         if survey.summary:
             report.sets[name] = survey.summary
-    if "train" in report.sets and not report.sets["train"].has_clean:
-        report.notes.append("train has no clean.scp, so training starts flat on wav.scp.")
-    if len(rates) > 1:
-        found = "; ".join(f"{rate} Hz in {example}" for rate, example in sorted(rates.items()))
-        if sample_rate is None:
-            problems.add(f"The sample rates are mixed: {found}. Choose one, as with `--set audio.sample_rate=16000`.")
-        else:
-            report.notes.append(f"The sample rates are mixed, and are converted to {sample_rate} Hz: {found}.")
-    report.problems = problems.messages()
+        if role == "train":
+            report.training_words = sum(map(len, scan.transcripts.values()))
+    if (train := found.names.get("train", "")) in report.sets and not report.sets[train].has_clean:
+        report.notes.append(f"{train} has no clean.scp, so training starts flat on wav.scp.")
+    report.notes += _rate_notes(rates, sample_rate, problems)
+    report.faults = {part: own.messages() for part, own in problems.items() if own}
+    report.problems = [message for messages in report.faults.values() for message in messages]
+    if train:
+        report.problems += [f"{message} Pretrained systems run without it." for message in report.lacking.values()]
     return report
 
 
-def corpus_fingerprints(folder: Path, lang: Path | None = None) -> dict[str, str]:
-    """A digest of each set, of the lexicon and of the LM ("" if there is none). It opens no audio and runs no command.
+def corpus_fingerprints(
+    folder: Path, lang: Path | None = None, sets: SetNames | None = None, *, strict: bool = True
+) -> dict[str, str]:
+    """A digest of the set in each role, of the lexicon and of the LM ("" if there is none).
 
-    A set's digest covers its parsed tables, and the place, size and time of its audio files.
+    It opens no audio and runs no command. A set's digest covers its parsed tables, and the place, size and time of its
+    audio files. Unless `strict`, a part that cannot be read is left out.
     """
-    folder, problems = Path(folder), Problems()
-    if nothing := _nothing_found(folder):
-        raise InputError(nothing)
-    digests = {}
-    for name in SETS:
-        digests[name] = _digest(describe_data_dir(folder / name, problems))
-    problems.raise_any()
-    lang = lang or find_lang(folder)
-    lexicon = [check_lang(lang), (lang / GRAMMAR).exists()] if lang else read_lexicon(find_lexicon(folder))
-    digests["lexicon"] = _digest([json.dumps(lexicon)])
-    lm = find_lm(folder)
-    digests["lm"] = _digest(_spaced_tokens(read_text(lm))) if lm else ""
+    folder, digests = Path(folder), {}
+    for part, name in {**find_sets(folder, sets).names, "lexicon": "", "lm": ""}.items():
+        with contextlib.suppress(*() if strict else (InputError,)):
+            if name:
+                digests[part] = _set_digest(folder / name)
+            else:
+                digests[part] = _lm_digest(folder) if part == "lm" else _lexicon_digest(folder, lang)
     return digests
 
 
-def unknown_words_note(name: str, sentences: Iterable[Iterable[str]], lexicon: Iterable[str]) -> str | None:
+def _set_digest(folder: Path) -> str:
+    digest = _digest(describe_data_dir(folder, problems := Problems()))
+    problems.raise_any()
+    return digest
+
+
+def _lexicon_digest(folder: Path, lang: Path | None) -> str:
+    if lang := lang or find_lang(folder):
+        return _digest([json.dumps([check_lang(lang), (lang / GRAMMAR).exists()])])
+    return _digest([json.dumps(read_lexicon(path))]) if (path := _lexicon_in(folder)) else ""
+
+
+def _lm_digest(folder: Path) -> str:
+    return _digest(_spaced_tokens(read_text(path))) if (path := find_lm(folder)) else ""
+
+
+def unknown_words_note(
+    name: str, sentences: Iterable[Iterable[str]], lexicon: Iterable[str], training: bool = False
+) -> str | None:
     """What to tell the user about the words of set `name` that the lexicon lacks, if there are any."""
     counts = Counter(word for sentence in sentences for word in sentence)
     known = set(lexicon)
@@ -126,7 +165,7 @@ def unknown_words_note(name: str, sentences: Iterable[Iterable[str]], lexicon: I
     if not unknown:
         return None
     total = sum(counts[word] for word in unknown)
-    fate = "are mapped to the unknown word" if name == "train" else "cannot be recognised"
+    fate = "are mapped to the unknown word" if training or name == "train" else "cannot be recognised"
     note = f"{name}: {total} of {counts.total()} words are outside the lexicon and {fate}. "
     note += f"The commonest: {some((f'{word} ({counts[word]})' for word in unknown), 10)}."
     bare = set(map(_bare, known)) - {""}
@@ -139,25 +178,43 @@ def _bare(word: str) -> str:
     return "".join(filter(str.isalnum, word.casefold()))
 
 
-def _nothing_found(folder: Path) -> str | None:
-    expected = "train/, dev/ and eval/, each with wav.scp and text, and lexicon.txt"
-    if not folder.is_dir():
-        return f"{folder} is not a folder. Give a corpus directory, which holds {expected}."
-    if any(find_entry(folder, name) for name in (*SETS, "lexicon.txt")):
-        return None
-    names = list_folder(folder)
-    nested = [folder / name for name in names[:100] if find_entry(folder / name, "train")]
-    if find_entry(folder, "wav.scp"):
-        remedy = "This is one data directory: give the folder above it."
+def _check_language(
+    folder: Path, lang: Path | None, report: CorpusReport, problems: dict[str, Problems]
+) -> Lexicon | None:
+    lexicon = None
+    if lang or _lexicon_in(folder):
+        with problems["lexicon"].caught():
+            lexicon = check_lang(lang) if lang else read_lexicon(find_lexicon(folder))
     else:
-        remedy = f"Did you mean {nested[0]}?" if nested else "Give the folder that holds them."
-    return f"No corpus in {folder.absolute()}: looked for {expected}, and found {some(names) or 'nothing'}. {remedy}"
+        report.lacking["lexicon"] = _no_lexicon(folder)
+    if lang and (lang / GRAMMAR).exists():
+        report.notes.append(f"The LM is {GRAMMAR} of {lang}.")
+    elif path := find_lm(folder):
+        with problems["lm"].caught():
+            arpa = read_arpa(path, lexicon)
+            report.ngrams = sum(map(len, arpa.ngrams))
+            report.notes += _lm_notes(path, arpa, lexicon)
+    elif "train" in report.names:
+        report.notes.append("There is no lm.arpa, so an n-gram model is estimated from the training text.")
+    return lexicon
 
 
-def _lm_notes(folder: Path, lexicon: Lexicon | None) -> list[str]:
-    if not (path := find_lm(folder)):
-        return ["There is no lm.arpa, so an n-gram model is estimated from the training text."]
-    arpa = read_arpa(path, lexicon)
+def _rate_notes(rates: dict[str, dict[int, str]], wanted: int | None, problems: dict[str, Problems]) -> list[str]:
+    """`rates` has an example of each rate in each set. If only the training set differs, the fault is its own."""
+    examples = {rate: example for own in reversed(rates.values()) for rate, example in own.items()}
+    if len(examples) < 2:
+        return []
+    found = "; ".join(f"{rate} Hz in {example}" for rate, example in sorted(examples.items()))
+    if wanted:
+        return [f"The sample rates are mixed, and are converted to {wanted} Hz: {found}."]
+    scored = {rate for role, own in rates.items() if role != "train" for rate in own}
+    problems["eval" if len(scored) > 1 else "train"].add(
+        f"The sample rates are mixed: {found}. Choose one, as with `--set audio.sample_rate=16000`."
+    )
+    return []
+
+
+def _lm_notes(path: Path, arpa: Arpa, lexicon: Lexicon | None) -> list[str]:
     notes = []
     if arpa.dropped_ngrams:
         words = arpa.dropped_words
@@ -171,7 +228,7 @@ def _lm_notes(folder: Path, lexicon: Lexicon | None) -> list[str]:
 
 
 def _transcript_notes(
-    folder: Path, transcripts: dict[str, tuple[str, ...]], lexicon: Lexicon | None, problems: Problems
+    folder: Path, training: bool, transcripts: dict[str, tuple[str, ...]], lexicon: Lexicon | None, problems: Problems
 ) -> list[str]:
     notes = []
     empty = sorted(key for key, words in transcripts.items() if not words)
@@ -179,8 +236,8 @@ def _transcript_notes(
         problems.add(f"{folder / 'text'} has ids and no words. Write each utterance's words after its id.")
     elif empty:
         notes.append(f"{folder.name}: {len(empty)} utterances have no words: {some(empty)}.")
-    if lexicon and (note := unknown_words_note(folder.name, transcripts.values(), lexicon)):
-        if folder.name == "train" and not any(word in lexicon for words in transcripts.values() for word in words):
+    if lexicon and (note := unknown_words_note(folder.name, transcripts.values(), lexicon, training)):
+        if training and not any(word in lexicon for words in transcripts.values() for word in words):
             problems.add(f"{folder / 'text'} has no word of the lexicon. Give the lexicon of this corpus. {note}")
         else:
             notes.append(note)
