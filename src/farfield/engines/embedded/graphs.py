@@ -66,14 +66,14 @@ class Facet:
     def _to_library(self, fst: Fst) -> Any:
         import kaldifst
 
-        with tempfile.TemporaryDirectory(dir=self.workspace.folder) as folder:
+        with tempfile.TemporaryDirectory(dir=self.workspace.folder, ignore_cleanup_errors=True) as folder:
             write_fst(path := Path(folder, "graph.fst"), fst)
             with _safe_name(path, "rb") as name:
                 return kaldifst.StdVectorFst.read(name)
 
     def _from_library(self, graph: Any) -> Fst:
         """The library's graph is emptied, to free its memory."""
-        with tempfile.TemporaryDirectory(dir=self.workspace.folder) as folder:
+        with tempfile.TemporaryDirectory(dir=self.workspace.folder, ignore_cleanup_errors=True) as folder:
             with _safe_name(path := Path(folder, "graph.fst"), "wb") as name:
                 if not graph.write(name):
                     raise FarfieldError(f"{path} could not be written. Is the disk full?")

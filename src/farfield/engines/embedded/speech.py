@@ -1,6 +1,5 @@
 """Features as the model sees them: with deltas or splicing, transformed and adapted."""
 
-import tempfile
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 
 from farfield.engines.inputs import Features
 from farfield.formats.kaldi.archive import matrix_shapes, read_matrices
+from farfield.formats.local_disk import mapped_array
 from farfield.parallel import ordered_map
 
 MAPPED_FROM_BYTES = 1 << 29
@@ -35,8 +35,7 @@ def add_deltas(frames: np.ndarray, order: int) -> np.ndarray:
 def _allocate(rows: int, columns: int, scratch: Path) -> np.ndarray:
     if 4 * rows * columns < MAPPED_FROM_BYTES:
         return np.empty((rows, columns), np.float32)
-    with tempfile.TemporaryFile(dir=scratch) as file:
-        return np.asarray(np.memmap(file, np.float32, "w+", shape=(rows, columns)))
+    return mapped_array((rows, columns), np.float32, scratch)
 
 
 class Static(NamedTuple):
