@@ -23,7 +23,7 @@ from farfield.enhance.steps import (
     Wpe,
 )
 from farfield.errors import suggestion
-from farfield.settings import Settings
+from farfield.settings import Settings, stored_form
 
 STEP_NAMES = ("ch1", "mean", "ds", "derev", "nlms", "bm", "pbm", "mslp", "wpe", "mvdr", "function", "command")
 
@@ -102,9 +102,9 @@ class Frontend(Settings):
                 raise ValueError(f"`steps` names '{name}', but `{name}` is not set")
         if self.options and self.function is None:
             raise ValueError("`options` are the arguments of `function`, which is not set")
-        for name in STEP_NAMES:
-            step = getattr(self, name, None)
-            if isinstance(step, Step) and name not in self.steps and step.model_dump(exclude_defaults=True):
+        for name in self.unused_fields():
+            step = getattr(self, name)
+            if step.model_dump(exclude_defaults=True) and stored_form(step):
                 raise ValueError(f"the settings of '{name}' would have no effect, as it is not among `steps`")
         if self.steps.count("pbm") > 1:
             raise ValueError("`steps` may name 'pbm' only once")
@@ -120,6 +120,9 @@ class Frontend(Settings):
             if isinstance(step, Nlms) and index == 0:
                 raise ValueError("'nlms' imitates the step before it, so it cannot come first")
         return self
+
+    def unused_fields(self) -> list[str]:
+        return [name for name in STEP_NAMES if isinstance(getattr(self, name, None), Step) and name not in self.steps]
 
     @property
     def chain(self) -> tuple[Step, ...]:

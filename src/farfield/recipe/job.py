@@ -7,21 +7,16 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from pydantic import BaseModel
-
 from farfield.recipe.catalogue import STAGES
+from farfield.settings import stored_form
 
 RECORD = "job.json"
 """In each job's output: its description, its cost and its notes."""
 
 
 def canonical(value: Any) -> str:
-    """JSON in which a group of settings shows only what differs from its defaults."""
-
-    def changed(settings: BaseModel) -> dict[str, Any]:
-        return settings.model_dump(mode="json", exclude_defaults=True)
-
-    return json.dumps(value, default=changed, sort_keys=True, separators=(",", ":"))
+    """JSON in which a group of settings shows only what differs from its first defaults."""
+    return json.dumps(value, default=stored_form, sort_keys=True, separators=(",", ":"))
 
 
 @dataclass(frozen=True, eq=False)

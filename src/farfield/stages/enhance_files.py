@@ -19,6 +19,7 @@ from farfield.formats.limits import check_channel_limit
 from farfield.formats.paths import find_entry
 from farfield.formats.source import AudioSource
 from farfield.parallel import ordered_map
+from farfield.settings import stored_form
 from farfield.stages.enhance_inputs import Recording, find_recordings, is_data_dir
 
 SETTINGS_FILE = "frontend.json"  # also marks a data directory as one that may be written again
@@ -167,7 +168,7 @@ def _write_tables(request: Request, jobs: list[Job]) -> None:
         utterances.append(replace(job.recording.utterance, audio=AudioSource.from_files(job.target)))
     if any(source and source.is_segment for u in utterances for source in (u.clean, u.reverberated)):
         utterances = [replace(utterance, clean=None, reverberated=None) for utterance in utterances]
-    write_json(request.out / SETTINGS_FILE, request.frontend.model_dump(mode="json", exclude_defaults=True))
+    write_json(request.out / SETTINGS_FILE, stored_form(request.frontend))
     write_data_dir(request.out, utterances)
     if not find_entry(request.inputs[0], "text"):
         (request.out / "text").unlink()

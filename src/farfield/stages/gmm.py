@@ -48,7 +48,7 @@ def boost_silence(model: GmmModel, phone: int, factor: float) -> GmmModel:
 class Training:
     def __init__(self, task: Task) -> None:
         self.task, self.engine, self.data = task, task.engine, TrainingSet(task)
-        self.settings = KINDS[task.settings["kind"]].model_validate(task.settings["model"])
+        self.settings = KINDS[task.settings["kind"]].from_stored(task.settings["model"])
         self.data.require(self.data.transcripts, self.settings.alignment.max_lost)
         self.posteriors = Recent(1, posteriors_of)  # the same object until the next alignment, so engines can cache
 

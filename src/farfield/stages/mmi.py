@@ -34,7 +34,7 @@ class Update(Protocol):
 
 def run(task: Task) -> None:
     kind, checkpoint = task.settings["kind"], Checkpoint(task.kept)
-    settings = type(getattr(Discriminative(), kind)).model_validate(task.settings["model"])
+    settings = type(getattr(Discriminative(), kind)).from_stored(task.settings["model"])
     update: Update = importlib.import_module(f"farfield.stages.{UPDATES[kind]}").update
     competition = Competition(task, settings)
     start, family = competition.start, competition.start.description["family"]

@@ -86,7 +86,7 @@ def draw_histograms(declared: Declared, stale: bool) -> Figure | None:
     if not (folder / PRIOR).exists():
         return None
     record, prior, curves = read_json(folder / RECORD), PhasePrior.load(folder / PRIOR), []
-    mask = Frontend.model_validate(record["settings"]["frontend"]).pbm
+    mask = Frontend.from_stored(record["settings"]["frontend"]).pbm
     size = Stft.at(prior.rate, mask.frame, mask.shift).size
     bins, cells = prior.counts.shape
     steps = np.arange(-((cells - 1) // 2), cells // 2 + 1)  # cell 0 is centred on zero; these cover (-pi, pi]

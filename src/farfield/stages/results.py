@@ -1,5 +1,6 @@
 """The tables and the report, for every system that this work directory has finished."""
 
+import json
 import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -65,7 +66,7 @@ class _Finished:
         return step_to_system(name, self.history.earlier_models(self.folders[name]), self.current)
 
     def exhibit(self, entry: Mapping[str, Any], provenance: Provenance) -> Sheet | Figure | None:
-        table = Table.model_validate_json(entry["declared"])
+        table = Table.from_stored(json.loads(entry["declared"]))
         own: dict[str, SystemResult] = {
             name: self.results[name] for name in table.systems if name not in entry["left_out"]
         }
@@ -97,7 +98,7 @@ def run(task: Task) -> None:
         },
         jobs=jobs,
     )
-    frontends = {name: Frontend.model_validate(own) for name, own in settings.get("frontends", ())}
+    frontends = {name: Frontend.from_stored(own) for name, own in settings.get("frontends", ())}
     if frontends and finished.dev_rates:
         worst = max(finished.dev_rates, key=finished.dev_rates.__getitem__)
         contents.listening = listening(finished.results[worst], frontends, settings["rate"])

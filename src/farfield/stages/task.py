@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TextIO, TypeVar
+from typing import Any, TextIO, TypeVar, cast
 
 from pydantic import BaseModel
 
@@ -18,6 +18,7 @@ from farfield.errors import some
 from farfield.formats.atomic import read_json, write_json
 from farfield.parallel import keep_freed_memory
 from farfield.recipe.job import RECORD
+from farfield.settings import Settings
 from farfield.stages.stored import bytes_in, files_in, publish, publish_among, remove
 
 Item = TypeVar("Item")
@@ -45,7 +46,8 @@ class Task:
         return Engine(self.job["engine"], self.scratch / "engine", self.threads, self.log)
 
     def typed(self, key: str, kind: type[Typed]) -> Typed:
-        return kind.model_validate(self.settings[key])
+        stored = self.settings[key]
+        return cast(Typed, kind.from_stored(stored)) if issubclass(kind, Settings) else kind.model_validate(stored)
 
     def inputs(self, role: str, name: str = "") -> list[Path]:
         """The folders of the input jobs in this role, or the file `name` in each."""

@@ -19,7 +19,7 @@ from farfield.wordhmm.model import WordModels
 
 def run(task: Task) -> None:
     models, grid = WordModels.load(task.input("models", MODELS)), dict(task.typed("grid", VarianceGrid))
-    frontends = {name: Frontend.model_validate(own) for name, own, _ in task.settings["frontends"]}
+    frontends = {name: Frontend.from_stored(own) for name, own, _ in task.settings["frontends"]}
     dev, rates, best = utterances_of(task, "dev_data"), dict[str, float](), (np.inf, "")
     for name, frontend in frontends.items():
         features = features_of(task, dev, "dev", frontend)

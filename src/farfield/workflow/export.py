@@ -44,7 +44,7 @@ def _write(system: Record, out: Path) -> list[str]:
     lattices = system.input("eval_lattices")
     decoding = lattices.input("lattices") if lattices.stage == "rescore" else lattices
     features = decoding.input("features").settings
-    extraction = Extraction.model_validate(features["extraction"])
+    extraction = Extraction.from_stored(features["extraction"])
     models = [(decoding, out), *((own, out / ADAPTER) for own in decoding.inputs("transforms"))]
     for record, folder in models:
         write_model(record, extraction, folder)

@@ -45,7 +45,7 @@ def write_model(decoding: Record, extraction: Extraction, out: Path) -> None:
     if (model.path / "ali.ark").exists():
         _write_training_state(model, out)
     _write_graph(decoding.input("graph").folder, lang, model, out / "graph")
-    search = Decoding.model_validate(decoding.settings["decoding"])
+    search = Decoding.from_stored(decoding.settings["decoding"])
     values = {**search.model_dump(include={"beam", "lattice_beam", "max_active"}), "acwt": search.acoustic_scale}
     write_text(out / "conf/decode.config", "".join(f"{name}={value}\n" for name, value in values.items()))
 

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 from farfield.errors import some
 from farfield.recipe.job import Job, canonical
 from farfield.recipe.schema import Recipe
+from farfield.settings import Settings
 from farfield.stages.attempt import unfinished
 from farfield.workflow.agenda import Agenda
 from farfield.workflow.moves import PLACES
@@ -49,10 +50,10 @@ def _differences(key: str, old: Any, new: Any) -> Iterator[str]:
         yield f"{key}: {before} -> {after}" if len(before + after) < 100 else f"{key} has changed"
 
 
-def _in_full(old: Any, new: BaseModel) -> tuple[Any, Any]:
-    """A record leaves out the defaults."""
+def _in_full(old: Any, new: Settings) -> tuple[Any, Any]:
+    """A record leaves out the first defaults."""
     try:
-        return type(new).model_validate(old).model_dump(mode="json"), new.model_dump(mode="json")
+        return type(new).from_stored(old).model_dump(mode="json"), new.model_dump(mode="json")
     except ValidationError:
         return old, json.loads(canonical(new))
 
@@ -87,7 +88,7 @@ class Reasons:
                 if key == "fingerprint" or (key in PLACES and old and new):
                     yield from [_files_behind(job)] * (not job.known_as)
                     continue
-                if isinstance(value, BaseModel) and old is not None:
+                if isinstance(value, Settings) and old is not None:
                     old, new = _in_full(old, value)
                 elif key == "shard" and old and new:
                     old, new = old[1], new[1]

@@ -24,7 +24,7 @@ def recognise(replay: Replay, system: Record) -> Ctm:
     """What a system or a combination hears in the replay's speech."""
     if not system.has("members"):
         return _single(replay, system)
-    settings = Combination.model_validate(system.settings["combination"])
+    settings = Combination.from_stored(system.settings["combination"])
     return _of_lattices(replay, system) if settings.method == "lattice" else _vote(replay, system, settings)
 
 

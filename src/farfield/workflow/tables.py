@@ -1,5 +1,6 @@
 """Which declared tables a run writes, and what the results job is told of each."""
 
+import json
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,16 @@ from farfield.recipe.plan.tables import histogram_prior
 from farfield.recipe.plan.targets import left_out_of
 from farfield.recipe.tables import Table
 from farfield.scoring.published import Published, read_published
+from farfield.settings import stored_form
 from farfield.shipped import shipped
 from farfield.workflow.workdir import identity_in
 
 Entry = dict[str, Any]
+
+
+def _as_text(table: Table) -> str:
+    """Text keeps the order of the table's keys, which a job's description would sort."""
+    return json.dumps(stored_form(table), separators=(",", ":"), ensure_ascii=False)
 
 
 def _published_file(name: str, given: str) -> Path:
@@ -83,12 +90,12 @@ def finished_tables(plan: Planner, workdir: Path, systems: Collection[str], runn
         except InputError:  # planning has refused it already if it is a target
             continue
         if _is_complete(table, left_out, systems, priors):
-            declared = table.model_dump_json(exclude_defaults=True)  # as text, since a job's keys are sorted
+            declared = _as_text(table)
             entries[name] = {"name": name, "declared": declared, "left_out": left_out, "published": _cited(name, table)}
     for entry in _written_earlier(workdir):
-        if _is_complete(Table.model_validate_json(entry["declared"]), entry["left_out"], systems, priors):
+        if _is_complete(Table.from_stored(json.loads(entry["declared"])), entry["left_out"], systems, priors):
             entries.setdefault(entry["name"], entry)
     return [
-        {**entry, "stale_prior": _stale_prior(plan, Table.model_validate_json(entry["declared"]), priors)}
+        {**entry, "stale_prior": _stale_prior(plan, Table.from_stored(json.loads(entry["declared"])), priors)}
         for entry in entries.values()
     ]

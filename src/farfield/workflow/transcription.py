@@ -44,7 +44,7 @@ class Transcriber:
         self._notes, self._frontends = check_parts(self._system), []
         for record in parts_of(self._system):
             if record.stage == "enhance":
-                self._frontends.append(frontend := Frontend.model_validate(record.settings["frontend"]))
+                self._frontends.append(frontend := Frontend.from_stored(record.settings["frontend"]))
                 if not frontend.folder and frontend.fingerprint() != record.settings.get("fingerprint", ""):
                     self._notes.append(f"the code of the front end '{record.name.partition('/')[0]}' has changed")
 
