@@ -111,6 +111,11 @@ def test_a_folder_is_searched_by_id(home):
         ({"command": [sys.executable, "mine.py", "{input}", "{output}"]}, "lab/deep.py"),
         ({"command": "cp --model=net.bin {input} {output}"}, "net.bin"),
         ({"folder": "lab"}, "lab/new.wav"),
+        ({"function": "mine.py:f", "options": {"network": "lab/"}}, "lab/new.bin"),
+        ({"function": "mine.py:f", "options": {"network": "lab"}}, "lab/new.bin"),
+        ({"function": "mine.py:f", "options": {"networks": [1, "other", "net.bin"]}}, "net.bin"),
+        ({"function": "mine.py:f", "options": {"stages": {"first": [{"weights": "net.bin"}]}}}, "net.bin"),
+        ({"command": "cp --model=./lab {input} {output}"}, "lab/new.bin"),
     ],
 )
 def test_the_fingerprint_follows_what_the_front_end_uses_without_running_it(home, settings, edited):

@@ -1,7 +1,9 @@
 """Runs the user's own front end: a Python function, a program, or a folder of audio that is already enhanced."""
 
+import contextlib
 import functools
 import importlib
+import importlib.util
 import shlex
 import subprocess
 import sys
@@ -19,7 +21,7 @@ import numpy as np
 
 from farfield.enhance.output import write_pcm
 from farfield.enhance.steps import Command, Function
-from farfield.enhance.user_files import files_under, import_root, is_file_name, source_file
+from farfield.enhance.user_files import files_under, import_root, is_file_name, local_sources, source_file
 from farfield.errors import InputError, some, suggestion
 from farfield.formats.audio import Audio, read_audio, resample
 from farfield.parallel import seed_of
@@ -123,6 +125,7 @@ def load_function(target: str) -> Callable[..., Any]:
     """The function `file.py:name` or `package.module:name`."""
     place, _, name = target.rpartition(":")
     file = source_file(place)
+    _drop_bytecode(file)
     try:
         module = _import_file(file) if is_file_name(place) else importlib.import_module(place)
     except (Exception, SystemExit) as error:
@@ -131,6 +134,14 @@ def load_function(target: str) -> Callable[..., Any]:
         known = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
         raise InputError(f"{file} has no function '{name}'. {suggestion(name, known)}")
     return function
+
+
+def _drop_bytecode(file: Path) -> None:
+    """Python takes bytecode for current if its source has the same size and, to the second, the same time."""
+    for source in local_sources(file):
+        with contextlib.suppress(OSError):
+            if (cached := Path(importlib.util.cache_from_source(str(source)))).stat().st_ctime < source.stat().st_ctime:
+                cached.unlink()
 
 
 def _import_file(file: Path) -> ModuleType:

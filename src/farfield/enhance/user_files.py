@@ -5,22 +5,26 @@ import hashlib
 import importlib.util
 import os
 import shutil
+import tempfile
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
 from farfield.enhance.steps import Command, Function, Step
 from farfield.errors import InputError
+from farfield.formats.digest import path_digest, visible_files
 from farfield.settings import Settings
 
 Model = TypeVar("Model", bound=Settings)
 
 SCRIPT_SUFFIXES = (".py", ".sh", ".pl", ".m", ".jl", ".R")
-LARGEST_HASHED = 1 << 24  # bytes; a larger file, such as a network's weights, is known by its size and time
+LARGEST_HASHED = 1 << 24  # bytes; see `fingerprint_by_times`
+MOST_FILES = 100_000  # in a folder that an option or an argument names
 
 
 def anchored(settings: Model, base: Path) -> Model:
-    """A copy in which the paths in `function`, `options`, `command` and `folder` are absolute."""
+    """A copy in which the paths in `function`, `options`, `command`, `folder` and `untracked` are absolute."""
     base = base.absolute()
     changes: dict[str, Any] = {}
     if target := getattr(settings, "function", None):
@@ -28,12 +32,22 @@ def anchored(settings: Model, base: Path) -> Model:
         file = base / Path(module).expanduser() if is_file_name(module) else _module_file(base, module.split("."))
         changes["function"] = f"{file or module}:{name}"
     if options := getattr(settings, "options", None):
-        changes["options"] = {key: _anchored_word(v, base) if isinstance(v, str) else v for key, v in options.items()}
+        changes["options"] = _anchored_value(options, base)
     if command := getattr(settings, "command", None):
         changes["command"] = (_anchored_program(command[0], base), *(_anchored_word(w, base) for w in command[1:]))
     if folder := getattr(settings, "folder", None):
         changes["folder"] = str(base / Path(folder).expanduser())
+    if untracked := getattr(settings, "untracked", None):
+        changes["untracked"] = tuple(str(base / Path(path).expanduser()) for path in untracked)
     return settings.model_copy(update=changes)
+
+
+def _anchored_value(value: Any, base: Path) -> Any:
+    if isinstance(value, dict):
+        return {key: _anchored_value(own, base) for key, own in value.items()}
+    if isinstance(value, list):
+        return [_anchored_value(own, base) for own in value]
+    return _anchored_word(value, base) if isinstance(value, str) else value
 
 
 def is_file_name(module: str) -> bool:
@@ -120,9 +134,28 @@ def local_sources(file: Path) -> list[Path]:
     return found
 
 
-def _function_files(step: Function) -> Iterator[Path]:
-    yield from local_sources(source_file(step.function.rpartition(":")[0]))
-    yield from (Path(value) for value in step.options.values() if isinstance(value, str) and _is_file(value))
+def _strings_in(value: Any) -> Iterator[str]:
+    if isinstance(value, dict | list):
+        for own in value.values() if isinstance(value, dict) else value:
+            yield from _strings_in(own)
+    elif isinstance(value, str):
+        yield value
+
+
+def _named_by(word: str, base: Path) -> Iterator[Path]:
+    """The file or folder that a word may mean. The root, and the folder for temporary files, hold nobody's input."""
+    path = base / os.path.expanduser(word)  # noqa: PTH111 (Path.expanduser raises for an unknown user)
+    is_folder = word.strip("./") and os.path.isdir(path)  # noqa: PTH112 (see _is_file)
+    if _is_file(path) or (is_folder and path.resolve() != Path(tempfile.gettempdir()).resolve()):
+        yield path
+
+
+def _function_paths(step: Function) -> Iterator[Path]:
+    """Jobs run in the work directory, so a function can only look for a bare name beside its own file."""
+    file = source_file(step.function.rpartition(":")[0])
+    yield from local_sources(file)
+    for word in _strings_in(step.options):
+        yield from _named_by(word, file.parent)
 
 
 def _command_files(step: Command) -> Iterator[Path]:
@@ -139,19 +172,52 @@ def _command_files(step: Command) -> Iterator[Path]:
             raise InputError(f"{word}: the front end's script does not exist. Paths start at the recipe's folder.")
 
 
+def _command_paths(step: Command) -> Iterator[Path]:
+    yield from (file.absolute() for file in _command_files(step))
+    for _, word in map(_split_flag, step.command[1:]):
+        yield from (path for path in _named_by(word, Path()) if path.is_absolute() and path.is_dir())
+
+
 def files_under(folder: Path) -> list[Path]:
     """Every visible file in `folder` and below it, sorted. Links are followed, each folder once."""
+    _require_folder(folder)
+    return sorted(visible_files(folder))
+
+
+def _require_folder(folder: Path) -> None:
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder of audio.")
-    files: list[Path] = []
-    seen = set()
-    for parent, folders, names in os.walk(folder, followlinks=True):
-        real = Path(parent).resolve()
-        folders[:] = [] if real in seen else sorted(name for name in folders if not name.startswith("."))
-        if real not in seen:
-            files += [Path(parent, name) for name in names if not name.startswith(".")]
-        seen.add(real)
-    return sorted(file for file in files if file.is_file())
+
+
+def tracked_paths(chain: Iterable[Step], folder: str | None, untracked: Iterable[str] = ()) -> list[Path]:
+    """The files and folders of the user's on which the output of a front end depends."""
+    paths: list[Path] = []
+    for step in chain:
+        if isinstance(step, Function | Command):
+            paths += _function_paths(step) if isinstance(step, Function) else _command_paths(step)
+    ignored = [Path(path).resolve() for path in untracked]
+    paths = [path for path in paths if not any(map(path.resolve().is_relative_to, ignored))]
+    for path in filter(Path.is_dir, paths):
+        if next(islice(visible_files(path), MOST_FILES, None), None):
+            raise InputError(
+                f"{path}, which a front end names, has more than {MOST_FILES:,} files to follow. "
+                "Name a smaller folder, or list this one under the front end's `untracked`."
+            )
+    if folder:
+        _require_folder(Path(folder))
+        paths.append(Path(folder))
+    return paths
+
+
+def fingerprint(chain: Iterable[Step], folder: str | None, untracked: Iterable[str] = ()) -> str:
+    """A digest of the bytes of those files, so that touching one changes nothing."""
+    digest = hashlib.sha256()
+    for path in tracked_paths(chain, folder, untracked):
+        try:
+            digest.update(bytes.fromhex(path_digest(path)))
+        except OSError as error:
+            raise InputError(f"{error.filename}, which a front end names, cannot be read: {error.strerror}.") from error
+    return digest.hexdigest()[:16]
 
 
 def _stamp(file: Path) -> bytes:
@@ -159,14 +225,22 @@ def _stamp(file: Path) -> bytes:
     return f"{status.st_size} {status.st_mtime_ns}".encode()
 
 
-def fingerprint(chain: Iterable[Step], folder: str | None) -> str:
-    """Code counts by its content, so touching it changes nothing; audio counts by name, size and time."""
-    digest = hashlib.sha256()
+def fingerprint_by_times(chain: Iterable[Step], folder: str | None) -> tuple[str, set[Path]]:
+    """The fingerprint that farfield 0.1.0 stored, and the files that it covers.
+
+    It knew audio and large files by size and time, and passed over the folders and lists in `options`.
+    """
+    digest, files = hashlib.sha256(), list[Path]()
     for step in chain:
-        if isinstance(step, Function | Command):
-            for file in _function_files(step) if isinstance(step, Function) else _command_files(step):
-                content = file.read_bytes() if file.stat().st_size <= LARGEST_HASHED else _stamp(file)
-                digest.update(hashlib.sha256(content).digest())
+        if isinstance(step, Function):
+            files += local_sources(source_file(step.function.rpartition(":")[0]))
+            files += [Path(value) for value in step.options.values() if isinstance(value, str) and _is_file(value)]
+        elif isinstance(step, Command):
+            files += _command_files(step)
+    for file in files:
+        content = file.read_bytes() if file.stat().st_size <= LARGEST_HASHED else _stamp(file)
+        digest.update(hashlib.sha256(content).digest())
     for file in files_under(Path(folder)) if folder else ():
         digest.update(os.fsencode(file.relative_to(str(folder))) + b"\0" + _stamp(file) + b"\0")
-    return digest.hexdigest()[:16]
+        files.append(file)
+    return digest.hexdigest()[:16], set(files)

@@ -81,7 +81,7 @@ class ScpReader:
 
     def _command(self, line: str) -> Command:
         """A command runs where its relative paths are found, and otherwise in the corpus directory."""
-        words = [double or single or bare.replace("\\", "") for double, single, bare in _ARGUMENT.findall(line)]
+        words = _words(line)
         audio = [word for word in words if word.lower().endswith(_AUDIO_SUFFIXES)]
         relative = [word for word in audio or words if not word.startswith("/") and ("." in word or "/" in word)]
         holders = (base for word in relative for base in self.finder.bases if os.path.isfile(os.path.join(base, word)))
@@ -89,6 +89,17 @@ class ScpReader:
         for word in audio:
             self.finder.is_file(os.path.join(directory, word))  # stamps the file
         return Command(line, directory)
+
+
+def _words(line: str) -> list[str]:
+    """The programs and arguments of a shell command, without their quotes."""
+    return [double or single or bare.replace("\\", "") for double, single, bare in _ARGUMENT.findall(line)]
+
+
+def audio_named_by(command: Command) -> dict[str, str]:
+    """The words of a command that name an audio file, each with its path."""
+    words = (word for word in _words(command.line) if word.lower().endswith(_AUDIO_SUFFIXES))
+    return {word: path for word in words if os.path.isfile(path := os.path.join(command.directory, word))}
 
 
 def microphone_tables(folder: Path, stem: str) -> dict[int, Path]:
