@@ -1,3 +1,4 @@
+import math
 import random
 import subprocess
 import sys
@@ -103,3 +104,29 @@ def test_kaldilm_compiles_what_is_written(read, tmp_path):
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, encoding="utf-8", check=True)
     assert "skipped" not in done.stderr
     assert "0.690776" in done.stdout  # -ln(10^-0.3)
+
+
+@pytest.mark.parametrize("word", ["AU\xa0REVOIR", "全\u3000角", "\u3000", "\u200b", "a\u2028b", "a\x85b"])
+def test_only_spaces_and_tabs_separate_fields(read, word):
+    wider = CLEAN.replace("-0.6", f"-1\t{word}\t-0.5\n-0.6").replace("-0.3", f"-1\tA {word}\n-1 {word} A\n-0.3")
+    arpa = read(wider, {"A", "É"})
+    assert (arpa.ngrams, len(arpa.dropped_words), arpa.dropped_ngrams) == (read(CLEAN).ngrams, 1, 3)
+
+
+def test_irstlms_intermediate_format_is_interpolated(read):
+    """Frequencies and back-off weights that sum to 1 give probabilities that sum to 1."""
+    entries = [
+        {"<s>": (1e-9, 0.4), "</s>": (0.2, 1), "A": (0.5, 0.25), "B": (0.3, 1)},
+        {"<s> A": (0.6, 0.5), "A B": (0.5, 1), "A </s>": (0.25, 1)},
+        {"<s> A B": (0.5, 1)},
+    ]
+    sections = (
+        f"\\{order}-grams:\n" + "".join(f"{math.log10(f)} {g} {math.log10(b)}\n" for g, (f, b) in own.items())
+        for order, own in enumerate(entries, 1)
+    )
+    model = read(f"iARPA\n\n\\data\\\n{''.join(sections)}\\end\\\n")
+    assert 10 ** model.log10_probability(("<s>", "A"), "B") == pytest.approx(0.5 + 0.5 * (0.5 + 0.25 * 0.3))
+    for history in [("<s>",), ("A",), ("<s>", "A")]:
+        assert sum(10 ** model.log10_probability(history, word) for word in ("A", "B", "</s>")) == pytest.approx(1)
+    with pytest.raises(InputError, match="quantised format, qARPA"):
+        read("qARPA 2 256 256\n" + CLEAN)

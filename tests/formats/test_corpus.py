@@ -49,7 +49,7 @@ def test_every_problem_is_reported_at_once(corpus):
     edit(corpus / "train/clean.scp", lambda path: path + ".gone")
     first_audio(corpus / "train").write_bytes(first_audio(corpus / "train").read_bytes()[:999])
     first_audio(corpus / "eval").write_bytes(wav_bytes(Audio(np.zeros((1, 9)), 16000)))
-    (corpus / "dev/text").write_bytes(b"dev0-000 caf\xe9\n")
+    (corpus / "dev/text").write_bytes("dev0-000 кофе\n".encode("cp1251"))
     (corpus / "eval/utt2cond").write_text("eval0-000 all\n")
     (corpus / "lexicon.txt").write_text("WORD\n")
     (corpus / "lm.arpa").write_text("\\data\\\n")

@@ -169,3 +169,35 @@ def test_the_cache_forgets_what_was_used_longest_ago():
     for key in "abacab":
         cache.get(key, lambda key=key: computed.append(key) or bytes(10))
     assert computed == list("abcb")
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "a,near\nb,far\n",
+        "a;near\nb;far\n",
+        "a, near\nb, far\n",
+        'Conditions of May,\n,\n"utt_id","condition"\n"a","near"\n"b","far"\n',
+        "utterance\tcondition\na\tnear\nb\tfar\n",
+        "a,near,0.5\nb,far,2\n",
+        "a\tnear\tann\nb\tfar\tbob\n",
+    ],
+)
+def test_labels_as_a_spreadsheet_saves_them(data, table):
+    assert [own.condition for own in read_data_dir(data(utt2cond=table))] == ["near", "far"]
+
+
+def test_a_third_column_after_a_space_is_refused(data):
+    with pytest.raises(InputError, match=r"utt2cond, line 1: 'near 0.5'.*third column"):
+        read_data_dir(data(utt2cond="a near 0.5\nb far 2.5\n"))
+
+
+def test_every_table_may_have_commas(data):
+    expected = read_data_dir(data(text="u OUI NON\nv\n", segments="u a 0 0.01\nv a 0.01 0.02\n", wav_scp="a a.wav\n"))
+    tables = {"text": 'id,text\nu,"OUI NON"\nv,\n', "segments": "u,a,0,0.01\nv,a,0.01,0.02\n", "wav_scp": "a,a.wav\n"}
+    assert read_data_dir(data(**tables)) == expected
+
+
+def test_an_id_may_hold_a_comma(data):
+    folder = data(wav_scp="1,x a.wav\n2,x a.wav\n", text="1,x YES\n2,x\n", utt2cond="1,x near\n2,x far\n")
+    assert [(own.id, own.condition) for own in read_data_dir(folder)] == [("1,x", "near"), ("2,x", "far")]

@@ -3,6 +3,7 @@ from support.untidy import FORMS
 
 from farfield.errors import InputError
 from farfield.formats.lexicon import read_lexicon
+from farfield.formats.notes import collected_notes
 
 CLEAN = "A AH\nA EY\nÉTÉ EY T EY\n"
 EXPECTED = [("A", [("AH",), ("EY",)]), ("ÉTÉ", [("EY", "T", "EY")])]
@@ -50,3 +51,56 @@ def test_words_and_phones_that_resemble_something_else(read):
 def test_bad_lexicons(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "A [A] AH\nA [a  b] EY\nÉTÉ [] EY T EY\nSENT-END [] sil\n",
+        'A [A] 0.5 AH sp\nA [A] 0.5 EY sp\nA [A] 0.5 EY sil\n"ÉTÉ" [[ÉTÉ]] 1.0 EY T EY sp\n',
+        "A @-0.3 [a] AH\nA @0.0 [a] EY\nÉTÉ [été] EY T EY\n",
+        "A AH\nA EY\nÉTÉ /EY T EY/\n",
+        "A AH\nA EY\nÉTÉ [EY T EY]\n",
+        'My words,\nWord,Pronunciation\nA,AH\n"A",EY\n,\nÉTÉ,"EY T EY"\n',
+        "A;AH\nA;EY\nÉTÉ;EY T EY\n",
+        "word\tphones\nA\tAH\nA\tEY\nÉTÉ\tEY T EY\n",
+        CLEAN.encode("latin-1"),
+    ],
+)
+def test_other_programs_dictionaries_read_alike(read, content):
+    assert list(read(content).items()) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("gap", "entry"),
+    [
+        ("\t", "A ÉTÉ\tEY EY T EY"),
+        ("\t", "A T\tEY T EY"),
+        ("\t", "A NEW WORD\tEY T"),
+        ("\t", "A NEW\t0.5\tEY T"),
+        ("  ", "A NEW  EY T"),
+        (" ", "A\xa0NEW EY T"),
+        (" ", "A ÉTÉ EY EY T EY"),
+    ],
+)
+def test_a_word_with_a_space_is_left_out_by_name(read, gap, entry):
+    with collected_notes() as notes:
+        assert list(read(f"A{gap}AH\nA{gap}EY\nÉTÉ{gap}EY T EY\n{entry}\n").items()) == EXPECTED
+    assert len(notes) == 1 and "line 4" in notes[0]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "œuf 9 f\nty 1 t 1\nrun 2 9 2 9 n\n",
+        "œuf 9 f\nty 1 t 1\nrun 0.5 2 9 2 9 n\n",
+        "œuf 1 9 f\nty 1 1 t 1\nrun 1 2 9 2 9 n\n",
+        "œuf 1 0.1 1 1 9 f\nty 1 1 1 1 1 t 1\nrun 0.9 0 1 1 2 9 2 9 n\n",
+    ],
+)
+def test_a_digit_stays_a_phone_beside_probabilities(read, content):
+    assert {word: " ".join(own[0]) for word, own in read(content).items()} == {
+        "œuf": "9 f",
+        "ty": "1 t 1",
+        "run": "2 9 2 9 n",
+    }

@@ -1,6 +1,8 @@
 """The forms in which users' text files arrive. Each takes clean text and gives bytes that mean the same."""
 
+import bz2
 import gzip
+import lzma
 import unicodedata
 
 import ncompress
@@ -22,5 +24,7 @@ FORMS = {
     "no-final-newline": lambda text: text.rstrip("\n").encode(),
     "decomposed": lambda text: unicodedata.normalize("NFD", text).encode(),
     "gzip": lambda text: gzip.compress(text.encode("utf-16")),
+    "bzip2": lambda text: bz2.compress(text.encode()),
+    "xz": lambda text: lzma.compress(text.encode()),
     "compress": lambda text: ncompress.compress(text.encode()),
 }

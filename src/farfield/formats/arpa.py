@@ -3,22 +3,29 @@
 import math
 import re
 import sys
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 from farfield.errors import InputError, some
 from farfield.formats.atomic import atomic_path
 from farfield.formats.lexicon import is_reserved
-from farfield.formats.text import read_lines
+from farfield.formats.notes import note
+from farfield.formats.text import normalise, numbered, read_verbatim
 
 START, END = "<s>", "</s>"
 LOG_ZERO = -99.0
+MOST_BYTES = 8 << 30
 
 Ngrams = dict[tuple[str, ...], tuple[float, float]]
 
 _COUNT = re.compile(r"ngram\s+(\d+)\s*=\s*(\d+)", re.IGNORECASE)
 _SECTION = re.compile(r"\\([1-9]\d?)-grams:", re.IGNORECASE)
+_DATA = re.compile(r"^[^\S\n]*\\data\\[^\S\n]*$", re.IGNORECASE | re.MULTILINE)
+_IRSTLM = re.compile(r"^[^\S\n]*(q?i|q)ARPA\b", re.MULTILINE)
+_WIDE = re.compile(r"[^\S \t\n]|\u200b")
+_NARROW = re.compile(r"[ \t]+")
 
 
 @dataclass
@@ -95,18 +102,28 @@ def write_arpa(path: Path, arpa: Arpa) -> None:
 
 
 def _parse(path: Path) -> list[Ngrams]:
-    lines = read_lines(path)
-    if not any(line.lower() == "\\data\\" for _, line in lines):
+    text = read_verbatim(path, limit=MOST_BYTES)
+    start = _start_of_model(text, path)
+    dialect = _IRSTLM.search(text, 0, start)
+    if dialect and dialect[1] != "i":
         raise InputError(
-            f"{path} has no line \\data\\, so it is not an ARPA model. Convert a binary model to ARPA text."
+            f"{path} is in IRSTLM's quantised format, {dialect[1]}ARPA. Give the model as it was before `quantize-lm`."
         )
+    text = "\n" * text.count("\n", 0, start) + text[start:]
+    split: Callable[[str], list[str]] = str.split
+    if text.isascii() or not _WIDE.search(text) or _wide_spaces_separate(text):
+        lines = numbered(normalise(text))
+    else:
+        lines = ((n, line.strip(" \t")) for n, line in enumerate(text.split("\n"), 1) if line.strip())
+        split = _narrow_fields
+    del text
     declared: dict[int, int] = {}
     orders: list[Ngrams] = []
     number, line = _read_counts(lines, declared)
-    while section := _SECTION.fullmatch(line):
+    while section := _SECTION.fullmatch(line := line.strip()):
         order = int(section[1])
         orders += [{} for _ in range(order - len(orders))]
-        number, line = _read_section(path, lines, order, orders[order - 1])
+        number, line = _read_section(path, lines, order, orders[order - 1], split)
     if line and line.lower() != "\\end\\":
         raise InputError(f"{path}, line {number}: '{line[:80]}' is not a heading such as \\1-grams:. Correct the line.")
     complete = declared and all(len(orders[n - 1] if 0 < n <= len(orders) else ()) >= c for n, c in declared.items())
@@ -114,7 +131,43 @@ def _parse(path: Path) -> list[Ngrams]:
         raise InputError(f"{path} is truncated: it has no \\end\\, and fewer n-grams than it declares. Copy it again.")
     if not orders or not orders[0]:
         raise InputError(f"{path} has no unigrams. Estimate the model again, or remove it to use the training text.")
+    if dialect:
+        _interpolate(orders)
+        note(f"{path} is in IRSTLM's intermediate format, iARPA, so its probabilities are interpolated on reading.")
     return orders
+
+
+def _start_of_model(text: str, path: Path) -> int:
+    """Where the counts begin. The prose before a WSJ0 model describes the format, and has its own line \\data\\."""
+    marks = [match.end() for match in _DATA.finditer(text, 0, 1 << 20)] or [m.end() for m in _DATA.finditer(text)]
+    if not marks:
+        raise InputError(
+            f"{path} has no line \\data\\, so it is not an ARPA model. Convert a binary model to ARPA text."
+        )
+    return marks[-1]
+
+
+def _wide_spaces_separate(text: str) -> bool:
+    """Only spaces and tabs separate fields, unless an editor has replaced even the one in `ngram 1=`."""
+    count = _COUNT.search(text)
+    return bool(count and _WIDE.search(count[0]))
+
+
+def _narrow_fields(line: str) -> list[str]:
+    """A word may hold a wide space, or be one."""
+    if line.isascii():
+        return line.split()
+    words = [normalise(field).strip().replace(" ", "\xa0") or field for field in _NARROW.split(line)]
+    return [*words[0].split(), *words[1:]]
+
+
+def _interpolate(orders: list[Ngrams]) -> None:
+    """An iARPA entry is only the discounted frequency f: P(w | h) = f(w | h) + backoff(h) P(w | shorter h)."""
+    model = Arpa(orders)
+    for shorter, ngrams in pairwise(orders):
+        for ngram, (frequency, backoff) in ngrams.items():
+            lower = shorter.get(ngram[:-1], (0.0, 0.0))[1] + model.log10_probability(ngram[1:-1], ngram[-1])
+            ngrams[ngram] = math.log10(10 ** min(frequency, 0) + 10 ** min(lower, 0)), backoff
 
 
 def _read_counts(lines: Iterator[tuple[int, str]], declared: dict[int, int]) -> tuple[int, str]:
@@ -122,17 +175,19 @@ def _read_counts(lines: Iterator[tuple[int, str]], declared: dict[int, int]) -> 
     for number, line in lines:
         if line.startswith("\\"):
             return number, line
-        if count := _COUNT.fullmatch(line):
+        if count := _COUNT.fullmatch(line.strip()):
             declared[int(count[1])] = int(count[2])
     return 0, ""
 
 
-def _read_section(path: Path, lines: Iterator[tuple[int, str]], order: int, ngrams: Ngrams) -> tuple[int, str]:
+def _read_section(
+    path: Path, lines: Iterator[tuple[int, str]], order: int, ngrams: Ngrams, split: Callable[[str], list[str]]
+) -> tuple[int, str]:
     """Fill `ngrams`, and return the heading that follows; an empty line at the end of the file."""
     for number, line in lines:
         if line[0] == "\\":
             return number, line
-        fields = line.split()
+        fields = split(line)
         try:
             probability = float(fields[0])
             backoff = float(fields[-1]) if len(fields) == order + 2 else 0.0

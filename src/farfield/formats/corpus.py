@@ -13,11 +13,11 @@ from farfield.formats.arpa import Arpa, read_arpa
 from farfield.formats.datadir import describe_data_dir, scan_data_dir
 from farfield.formats.kaldi.lang_dir import GRAMMAR, check_lang
 from farfield.formats.lexicon import Lexicon, read_lexicon
+from farfield.formats.notes import collected_notes
 from farfield.formats.paths import find_entry
 from farfield.formats.problems import Problems
 from farfield.formats.sets import SETS, SetNames, find_sets
 from farfield.formats.survey import SetSummary, survey_audio
-from farfield.formats.text import read_text
 
 __all__ = [
     "SETS",
@@ -99,10 +99,12 @@ def check_corpus(
     except InputError as error:
         return CorpusReport(problems=[str(error)])
     report = CorpusReport(notes=found.notes, names=found.names, lacking=found.lacking)
-    lexicon = _check_language(folder, lang or find_lang(folder), report, problems)
+    with collected_notes(report.notes):
+        lexicon = _check_language(folder, lang or find_lang(folder), report, problems)
     rates: dict[str, dict[int, str]] = {}
     for role, name in found.names.items():
-        scan = scan_data_dir(folder / name, problems[role], allow_commands=allow_commands)
+        with collected_notes(report.notes):
+            scan = scan_data_dir(folder / name, problems[role], allow_commands=allow_commands)
         survey = survey_audio(folder / name, scan.utterances, problems[role])
         rates[role] = survey.rates
         report.notes += survey.notes
@@ -131,7 +133,7 @@ def corpus_fingerprints(
     """
     folder, digests = Path(folder), {}
     for part, name in {**find_sets(folder, sets).names, "lexicon": "", "lm": ""}.items():
-        with contextlib.suppress(*() if strict else (InputError,)):
+        with contextlib.suppress(*() if strict else (InputError,)), collected_notes():  # the check gives them
             if name:
                 digests[part] = _set_digest(folder / name)
             else:

@@ -2,13 +2,14 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from farfield.errors import some
 from farfield.formats.atomic import read_json, write_text
+from farfield.formats.labels import scan_labels
 from farfield.formats.paths import find_entry
 from farfield.formats.problems import Problems
 from farfield.formats.scp import ScpReader, write_scp
@@ -92,11 +93,13 @@ def scan_data_dir(
             problems.add(f"{folder / name} is missing. Write one line for each utterance: its id, then {content}.")
     reader = ScpReader(folder, allow_commands, problems)
     audio, clean, reverberated = (reader.read(stem) for stem in _AUDIO_TABLES)
-    text, speakers, conditions = (_read_optional(folder, name, problems) for name in ("text", "utt2spk", "utt2cond"))
+    index = "segments" if find_entry(folder, "segments") else "wav.scp"
+    segments = None if audio is None else _read_segments(folder, audio, problems)
+    text = _read_optional(folder, "text", problems, segments)
+    speakers, conditions = (_read_labels(folder, name, problems, segments or ()) for name in ("utt2spk", "utt2cond"))
     transcripts = {key: tuple(value.split()) for key, (_, value) in (text or {}).items()}
     _check_labels(folder, speakers or {}, conditions or {}, problems)
-    index = "segments" if find_entry(folder, "segments") else "wav.scp"
-    if audio is None or (segments := _read_segments(folder, audio, problems)) is None:
+    if audio is None or segments is None:
         return DataDirScan(transcripts=transcripts)
 
     if not segments:
@@ -180,10 +183,17 @@ def _find_folder(folder: Path) -> Path:
     return folder if folder.exists() else find_entry(folder.parent, folder.name) or folder
 
 
-def _read_optional(folder: Path, name: str, problems: Problems) -> _Rows | None:
+def _read_optional(folder: Path, name: str, problems: Problems, ids: Collection[str] | None = None) -> _Rows | None:
     if path := find_entry(folder, name):
         with problems.caught():
-            return scan_table(path, problems)
+            return scan_table(path, problems, ids=ids)
+    return None
+
+
+def _read_labels(folder: Path, name: str, problems: Problems, ids: Collection[str]) -> _Rows | None:
+    if path := find_entry(folder, name):
+        with problems.caught():
+            return scan_labels(path, ids, problems)
     return None
 
 

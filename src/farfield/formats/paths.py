@@ -7,6 +7,7 @@ import stat
 from collections.abc import Sequence
 from pathlib import Path
 
+from farfield.formats.compressed import SUFFIXES
 from farfield.formats.text import normalise
 
 
@@ -23,11 +24,11 @@ def list_folder(folder: Path | str) -> list[str]:
 
 
 def find_entry(folder: Path, name: str) -> Path | None:
-    """`name` in `folder`, in any case, plain or with .gz or .Z. A broken link is found, so that it is reported."""
+    """`name` in `folder`, in any case, plain or compressed. A broken link is found, so that it is reported."""
     if os.path.lexists(folder / name):
         return folder / name
     names = {folded(entry): entry for entry in list_folder(folder)}
-    wanted = (folded(name) + suffix for suffix in ("", ".gz", ".z"))
+    wanted = (folded(name) + suffix for suffix in ("", *SUFFIXES))
     return next((folder / names[key] for key in wanted if key in names), None)
 
 
