@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from farfield.errors import InputError, some
-from farfield.formats.arpa import Arpa, read_arpa
+from farfield.formats.arpa import MOST_BYTES, Arpa, read_arpa
 from farfield.formats.datadir import describe_data_dir, scan_data_dir
 from farfield.formats.kaldi.lang_dir import GRAMMAR, check_lang
 from farfield.formats.lexicon import Lexicon, read_lexicon
@@ -18,6 +18,7 @@ from farfield.formats.paths import find_entry
 from farfield.formats.problems import Problems
 from farfield.formats.sets import SETS, SetNames, find_sets
 from farfield.formats.survey import SetSummary, survey_audio
+from farfield.formats.text import normalise, read_verbatim
 
 __all__ = [
     "SETS",
@@ -154,7 +155,8 @@ def _lexicon_digest(folder: Path, lang: Path | None) -> str:
 
 
 def _lm_digest(folder: Path) -> str:
-    return _digest(_spaced_tokens(read_text(path))) if (path := find_lm(folder)) else ""
+    path = find_lm(folder)
+    return _digest(_spaced_tokens(normalise(read_verbatim(path, limit=MOST_BYTES)))) if path else ""
 
 
 def unknown_words_note(
