@@ -2,17 +2,32 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
-
-from farfield.scoring.scored import ScoredUtterance
 
 Unit = Literal["sentence", "speaker", "utterance"]
 UNITS = ("sentence", "speaker", "utterance")
 REPLICATES = 5000
 _SEED = 2004
 _DRAWS_AT_ONCE = 1 << 20
+
+
+class Sample(Protocol):
+    """An utterance's part in a figure, which is the sum of the amounts over the sum of the weights."""
+
+    @property
+    def id(self) -> str: ...
+    @property
+    def speaker(self) -> str: ...
+    @property
+    def condition(self) -> str: ...
+    @property
+    def reference(self) -> tuple[str, ...]: ...
+    @property
+    def weight(self) -> float: ...
+    @property
+    def amount(self) -> float: ...
 
 
 class Interval(NamedTuple):
@@ -31,7 +46,7 @@ class Comparison(NamedTuple):
     p: float
 
 
-def resampling_blocks(utterances: Sequence[ScoredUtterance], unit: Unit) -> list[int]:
+def resampling_blocks(utterances: Sequence[Sample], unit: Unit) -> list[int]:
     """The block of each utterance.
 
     A sentence is one reading of a transcript, heard under every condition. The n-th utterance with that
@@ -52,45 +67,50 @@ def resampling_blocks(utterances: Sequence[ScoredUtterance], unit: Unit) -> list
 
 
 class Bootstrap:
-    """Resampled WERs of systems scored on the same utterances. All systems see the same draws.
+    """Resampled WERs or measures of systems on the same utterances. All systems see the same draws.
 
     A WER pools the words. If `averaged`, it is the plain mean of the conditions' WERs, as the challenges define it.
+    `observed` is (systems,), and `draws` is (systems, replicates).
     """
 
-    def __init__(
-        self, systems: Sequence[Sequence[ScoredUtterance]], unit: Unit = "sentence", averaged: bool = False
-    ) -> None:
+    def __init__(self, systems: Sequence[Sequence[Sample]], unit: Unit = "sentence", averaged: bool = False) -> None:
         ordered = [sorted(utterances, key=lambda utterance: utterance.id) for utterances in systems]
         blocks = np.array(resampling_blocks(ordered[0], unit), np.int64)
         _, strata = np.unique([each.condition if averaged else "" for each in ordered[0]], return_inverse=True)
         shape = (int(strata.max(initial=0)) + 1, int(blocks.max(initial=0)) + 1)
-        rows = [[each.counts.words for each in ordered[0]], *([each.counts.errors for each in one] for one in ordered)]
+        weights: dict[tuple[float, ...], int] = {}  # systems mostly share theirs
+        own_weights = [weights.setdefault(tuple(each.weight for each in one), len(weights)) for one in ordered]
+        rows = [*weights, *([each.amount for each in one] for one in ordered)]
         counts = np.array([np.bincount(strata * shape[1] + blocks, row, shape[0] * shape[1]) for row in rows])
-        self._counts = counts.reshape(len(rows), *shape)
-        self._rates = _rates(_resampled_totals(counts.reshape(-1, shape[1])).reshape(len(rows), shape[0], -1))
-        self._observed = _rates(self._counts.sum(axis=2, keepdims=True))[:, 0]
+        counts = counts.reshape(len(rows), *shape)
+        drawn = _resampled_totals(counts.reshape(-1, shape[1])).reshape(len(rows), shape[0], -1)
+        whole = counts.sum(axis=2, keepdims=True)
+        self._amounts = counts[len(weights) :]
+        self.draws = _ratios(drawn[len(weights) :], drawn[own_weights])
+        self.observed = _ratios(whole[len(weights) :], whole[own_weights])[:, 0]
 
     @property
     def blocks(self) -> int:
-        return self._counts.shape[2]
+        return self._amounts.shape[2]
 
     def interval(self, system: int = 0) -> Interval:
-        return _limits(self._rates[system])
+        return _limits(self.draws[system])
+
+    def least_p(self, systems: Sequence[int], others: Sequence[int]) -> float:
+        """However they are resampled, k blocks that differ are no better evidence than k tosses of a coin."""
+        first, second = (self._amounts[list(own)].mean(axis=0) for own in (systems, others))
+        return 2.0 ** (1 - min(int(np.count_nonzero((first != second).any(axis=0))), 64))
 
     def compare(self, system: int, other: int) -> Comparison:
-        by_block = (self._counts[1 + system] != self._counts[1 + other]).any(axis=0)
-        differences = self._rates[system] - self._rates[other]
+        differences = self.draws[system] - self.draws[other]
         tail = min(np.count_nonzero(differences <= 0), np.count_nonzero(differences >= 0))
-        # However they are resampled, k blocks that differ are no better evidence than k tosses of a coin.
-        floor = 2.0 ** (1 - min(int(np.count_nonzero(by_block)), 64))
-        p = min(1.0, max(2 * (int(tail) + 1) / (REPLICATES + 1), floor))
-        return Comparison(float(self._observed[system] - self._observed[other]), *_limits(differences), p)
+        p = min(1.0, max(2 * (int(tail) + 1) / (REPLICATES + 1), self.least_p([system], [other])))
+        return Comparison(float(self.observed[system] - self.observed[other]), *_limits(differences), p)
 
 
-def _rates(totals: np.ndarray) -> np.ndarray:
-    """(words and then each system's errors, conditions, draws) -> (systems, draws). A draw may miss a condition."""
-    words = totals[0]
-    return (100 * totals[1:] / np.maximum(words, 1)).sum(axis=1) / np.maximum(np.count_nonzero(words, axis=0), 1)
+def _ratios(amounts: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Both (systems, conditions, draws) -> (systems, draws). A draw may miss a condition."""
+    return (amounts / np.maximum(weights, 1)).sum(axis=1) / np.maximum(np.count_nonzero(weights, axis=1), 1)
 
 
 def _limits(values: np.ndarray) -> Interval:
@@ -99,7 +119,7 @@ def _limits(values: np.ndarray) -> Interval:
 
 
 def _resampled_totals(counts: np.ndarray) -> np.ndarray:
-    """(rows, blocks) -> (rows, replicates). The sums are whole numbers, so threads cannot change them."""
+    """(rows, blocks) -> (rows, replicates). Sums of errors are whole numbers, so threads cannot change them."""
     blocks = counts.shape[1]
     random = np.random.default_rng(_SEED)
     step = max(1, _DRAWS_AT_ONCE // blocks)

@@ -7,12 +7,13 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from farfield.errors import InputError
 from farfield.formats.atomic import read_json, write_text
 from farfield.scoring.wer import Errors, count_errors
 
+Item = TypeVar("Item")
 _VERSION = 1
 _NUMBER = re.compile(r"((?<![^\W_])[m-]\d+(?:\.\d+)?(?=_?db)|\d+(?:\.\d+)?(?=_?db)|\d+)")
 
@@ -41,6 +42,15 @@ class ScoredUtterance:
         self.reference, self.hypothesis = tuple(reference), tuple(hypothesis)
         self.counts = counts or count_errors(self.reference, self.hypothesis)
 
+    @property
+    def weight(self) -> float:
+        return self.counts.words
+
+    @property
+    def amount(self) -> float:
+        """Over `weight`, it is the WER in percent."""
+        return 100 * self.counts.errors
+
 
 class Note(NamedTuple):
     """What a job left out or changed, and the ids concerned."""
@@ -52,13 +62,17 @@ class Note(NamedTuple):
 
 @dataclass
 class SystemResult:
-    """The utterances of each set, and the values chosen on dev, such as `lm_weight`."""
+    """The utterances of each set, and the values chosen on dev, such as `lm_weight`.
+
+    `metrics` has further error rates, such as `cpwer`, by set. Their entries may be recordings, with counts alone.
+    """
 
     name: str
     sets: dict[str, list[ScoredUtterance]]
     chosen: dict[str, float | int | str] = field(default_factory=dict)
     engine: str = ""
     stale: bool = False
+    metrics: dict[str, dict[str, list[ScoredUtterance]]] = field(default_factory=dict)
 
     def save(self, path: Path) -> None:
         record = {
@@ -68,8 +82,10 @@ class SystemResult:
             "engine": self.engine,
             "stale": self.stale,
             "totals": {name: summary(pooled(utterances)) for name, utterances in self.sets.items()},
-            "sets": {name: [_to_record(each) for each in utterances] for name, utterances in self.sets.items()},
+            "sets": _to_records(self.sets),
         }
+        if self.metrics:
+            record["metrics"] = {name: _to_records(sets) for name, sets in self.metrics.items()}
         write_text(path, json.dumps(record, ensure_ascii=False) + "\n")
 
     @classmethod
@@ -78,10 +94,19 @@ class SystemResult:
             record = read_json(path)
             if record["version"] != _VERSION:
                 raise InputError(f"{path} has format version {record['version']}, not {_VERSION}. Upgrade farfield.")
-            sets = {name: [_from_record(each) for each in entries] for name, entries in record["sets"].items()}
-            return cls(record["name"], sets, record["chosen"], record["engine"], record["stale"])
+            sets = _from_records(record["sets"])
+            metrics = {name: _from_records(own) for name, own in record.get("metrics", {}).items()}
+            return cls(record["name"], sets, record["chosen"], record["engine"], record["stale"], metrics)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(f"{path} is damaged or is no system's result ({error}). Delete it and rerun.") from None
+
+
+def _to_records(sets: dict[str, list[ScoredUtterance]]) -> dict[str, list[dict[str, Any]]]:
+    return {name: [_to_record(each) for each in utterances] for name, utterances in sets.items()}
+
+
+def _from_records(sets: dict[str, list[dict[str, Any]]]) -> dict[str, list[ScoredUtterance]]:
+    return {name: [_from_record(each) for each in entries] for name, entries in sets.items()}
 
 
 def _to_record(utterance: ScoredUtterance) -> dict[str, Any]:
@@ -94,6 +119,7 @@ def _to_record(utterance: ScoredUtterance) -> dict[str, Any]:
         "substitutions": utterance.counts.substitutions,
         "deletions": utterance.counts.deletions,
         "insertions": utterance.counts.insertions,
+        **({"words": utterance.counts.words} if utterance.counts.words != len(utterance.reference) else {}),
     }
 
 
@@ -106,7 +132,8 @@ def _words(text: str) -> tuple[str, ...]:
 def _from_record(record: dict[str, Any]) -> ScoredUtterance:
     reference, hypothesis = _words(record["reference"]), _words(record["hypothesis"])
     key, speaker, condition = (sys.intern(record[name]) for name in ("id", "speaker", "condition"))
-    counts = Errors(len(reference), record["substitutions"], record["deletions"], record["insertions"])
+    words = record.get("words", len(reference))
+    counts = Errors(words, record["substitutions"], record["deletions"], record["insertions"])
     return ScoredUtterance(key, speaker, condition, reference, hypothesis, counts)
 
 
@@ -126,11 +153,9 @@ def summary(counts: Errors) -> dict[str, Any]:
     return {key: getattr(counts, key) for key in keys}
 
 
-def grouped(
-    utterances: Iterable[ScoredUtterance], label: Callable[[ScoredUtterance], str]
-) -> dict[str, list[ScoredUtterance]]:
+def grouped(utterances: Iterable[Item], label: Callable[[Item], str]) -> dict[str, list[Item]]:
     """Utterances by label, in natural order. Empty if none has a label."""
-    groups: dict[str, list[ScoredUtterance]] = {}
+    groups: dict[str, list[Item]] = {}
     for utterance in utterances:
         groups.setdefault(label(utterance), []).append(utterance)
     if not any(groups):
