@@ -1,9 +1,9 @@
 # `farfield run` drives this file. By hand:
 #   snakemake --cores 2 --config recipe=baseline corpus=DIR size=small
 # The other keys are targets, workdir, engine and set. With no --config, it runs the demo.
-from farfield.workflow.wiring import Wiring
+from farfield.workflow.scheduling.rules import RuleFunctions
 
-wiring = Wiring(config, workflow.workdir_init, workflow.is_main_process)
+wiring = RuleFunctions(config, workflow.workdir_init, workflow.is_main_process)
 
 
 workdir: wiring.workdir
@@ -14,10 +14,4 @@ rule all:
         wiring.goals,
 
 
-include: "rules/job.smk"
-include: "rules/corpus.smk"
-include: "rules/speech.smk"
-include: "rules/training.smk"
-include: "rules/decoding.smk"
-include: "rules/wordhmm.smk"
-include: "rules/scoring.smk"
+include: "rules/stages.smk"

@@ -24,7 +24,7 @@ from farfield.formats.atomic import write_text
 from farfield.formats.audio import Audio, resample, wav_bytes
 from farfield.formats.text import write_table
 from farfield.parallel import ordered_map, seed_of
-from farfield.stages.ngram import estimate_ngrams
+from farfield.stages.corpus.ngram import estimate_ngrams
 
 RATE = 16000
 SOUND_SPEED = 343.0

@@ -20,7 +20,7 @@ from farfield.formats.text import normalise
 from farfield.scoring.wer import Errors
 
 if TYPE_CHECKING:
-    from farfield.workflow.transcription import Transcription
+    from farfield.inference.transcription import Transcription
 
 __all__ = [
     "Audio",
@@ -130,8 +130,8 @@ def transcribe(
     `audio` is files, folders or a data directory, or maps ids to samples and their rate.
     """
     from farfield.formats.datadir import AudioSource, Utterance
-    from farfield.stages.enhance_inputs import Recording
-    from farfield.workflow.transcription import Transcriber
+    from farfield.inference.enhance_inputs import Recording
+    from farfield.inference.transcription import Transcriber
 
     transcriber = Transcriber(Path(workdir), system, engine, cores)
     if not isinstance(audio, Mapping) or not audio:

@@ -71,7 +71,8 @@ def test_names_and_arguments_stay(module):
             faults.append(f"{name} has gone")
             continue
         if old is not None:
-            faults += [f"{name}: {fault}" for fault in broken_calls(old, arguments(value) or ())]
+            new = arguments(value, [word.strip("+=") for word in old]) or ()
+            faults += [f"{name}: {fault}" for fault in broken_calls(old, new)]
     assert not faults
 
 

@@ -21,8 +21,11 @@ Parameter = inspect.Parameter
 KINDS = {Parameter.VAR_POSITIONAL: "*", Parameter.VAR_KEYWORD: "**", Parameter.KEYWORD_ONLY: "+"}
 
 
-def arguments(value):
-    """Words such as `a` for a required argument, `b=` for an optional one, and `+c` for a keyword-only one."""
+def arguments(value, released=()):
+    """Words such as `a` for a required argument, `b=` for an optional one, and `+c` for a keyword-only one.
+
+    An argument that also answers to one of the names `released` goes by that name.
+    """
     if inspect.isclass(value) and issubclass(value, BaseModel):
         return [f"+{name}{'' if own.is_required() else '='}" for name, own in value.model_fields.items()]
     if inspect.isclass(value) and (issubclass(value, Exception) or getattr(value, "_is_protocol", False)):
@@ -31,7 +34,12 @@ def arguments(value):
         parameters = inspect.signature(getattr(value, "py_func", value)).parameters.values()
     except (TypeError, ValueError):
         return None
-    return [f"{KINDS.get(own.kind, '')}{own.name}{'' if own.default is own.empty else '='}" for own in parameters]
+    renamed = getattr(value.__init__ if inspect.isclass(value) else value, "former_arguments", {})
+    names = {new: old for old, new in renamed.items() if old in released}
+    return [
+        f"{KINDS.get(own.kind, '')}{names.get(own.name, own.name)}{'' if own.default is own.empty else '='}"
+        for own in parameters
+    ]
 
 
 def flags(command):

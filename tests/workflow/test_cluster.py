@@ -4,16 +4,10 @@ import json
 import random
 from dataclasses import replace
 from graphlib import TopologicalSorter
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from support.commands import farfield, run_arguments
-from support.runs import plan_of
-
-from farfield.formats.atomic import write_json
 from farfield.recipe.catalogue import STAGES, Stage
-from farfield.recipe.cluster import Cluster
 from farfield.recipe.job import Job
 from farfield.workflow.agenda import Agenda
 from farfield.workflow.demands import Demand, demand_of, hours_handled, is_bulky
@@ -22,6 +16,11 @@ from farfield.workflow.groups import grouped
 from farfield.workflow.handover import handed_over, steps_of
 from farfield.workflow.profiles import find_profile
 from farfield.workflow.wiring import Wiring
+from support.commands import farfield, run_arguments
+from support.runs import plan_of
+
+from farfield.formats.atomic import write_json
+from farfield.recipe.cluster import Cluster
 
 MODEL, LATTICES = "gmm/ch1.mfcc.mono", "lattices/ch1.mfcc.mono/dev/1"
 
@@ -92,11 +91,6 @@ def test_a_new_stage_is_kept_and_gets_resources(monkeypatch):
     job = Job("novel", "x", None, {}, {"data": [data := Job("data", "dev", None, {})]})
     hours = hours_handled([data, job], {"train": (10, 5), "dev": (2, 5)})[job.output]
     assert hours == 2 and demand_of(job, hours, 16, True).minutes > 1 and not is_bulky("novel")
-
-
-def test_every_stage_has_a_rule():
-    rules = "".join(path.read_text() for path in (Path(__file__).parents[2] / "rules").glob("*.smk"))
-    assert [stage for stage in STAGES if f'wiring.receipt("{stage}")' not in rules] == []
 
 
 @pytest.mark.parametrize("seed", range(30))

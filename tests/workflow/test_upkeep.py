@@ -5,12 +5,12 @@ import re
 import shutil
 
 import pytest
-from support.commands import catch_up, farfield, reasons, run_arguments
-from support.runs import TINY, plan_of, table
-
 from farfield.stages.attempt import Attempt
 from farfield.stages.stored import all_stored
 from farfield.workflow.agenda import Agenda
+from support.commands import catch_up, farfield, reasons, run_arguments
+from support.runs import TINY, plan_of, table
+
 from farfield.workflow.status import Status
 from farfield.workflow.workdir import locked
 

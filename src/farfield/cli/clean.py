@@ -4,7 +4,7 @@ import argparse
 from contextlib import nullcontext
 from pathlib import Path
 
-from farfield.stages.stored import bytes_in
+from farfield.jobs.stored import bytes_in
 from farfield.workflow.clean import clean
 from farfield.workflow.disk import size
 from farfield.workflow.workdir import locked, open_existing

@@ -9,7 +9,7 @@ from importlib import metadata
 from farfield import __version__
 from farfield.engines.kaldi.programs import find_program, missing_programs
 from farfield.errors import some
-from farfield.recipe.catalogue import ENGINE_CHOICES, STAGES
+from farfield.jobs.registry import STAGES, engine_stages
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     found, root = find_program("gmm-est"), os.environ.get("KALDI_ROOT")
     where = f"{found.parent}" if found else f"not found through KALDI_ROOT ({root or 'not set'}) or PATH"
     print(f"\nKaldi: {where}\n\nWith --engine auto, a new work directory gets:")
-    for stage in ENGINE_CHOICES:
+    for stage in engine_stages():
         missing = missing_programs(STAGES[stage].facets)
         reason = f" (Kaldi lacks {some(missing, 3)})" if found and missing else ""
         print(f"  {stage:20}{'embedded' if missing else 'kaldi'}{reason}")

@@ -38,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from farfield.stages.enhance_files import Request, plan_jobs, run_jobs
+    from farfield.inference.enhance_files import Request, plan_jobs, run_jobs
 
     if args.cores is not None and args.cores < 1:
         raise InputError(f"--cores {args.cores}: give at least 1.")
@@ -87,7 +87,7 @@ def _settings(args: argparse.Namespace) -> "tuple[Frontend, bool]":
 
 def _prior(args: argparse.Namespace, frontend: "Frontend", allow_commands: bool) -> "PhasePrior | None":
     from farfield.enhance.masks import PhasePrior
-    from farfield.stages.enhance_files import prior_from_audio
+    from farfield.inference.enhance_files import prior_from_audio
 
     if not frontend.trained:
         if args.prior or args.train_on:

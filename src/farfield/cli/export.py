@@ -13,7 +13,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from farfield.workflow.export import README, export_system
+    from farfield.inference.export import README, export_system
 
     if not args.out:
         raise InputError("--out is empty. Give a new folder.")

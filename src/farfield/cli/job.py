@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from farfield.errors import FarfieldError, some
-from farfield.stages.attempt import Attempt, log_of
-from farfield.stages.stored import look_at
+from farfield.jobs.attempt import Attempt, log_of
+from farfield.jobs.stored import look_at
 from farfield.workflow.disk import is_full, with_advice
 
 COMMAND = [sys.executable, "-P", "-m", "farfield.cli.job"]
@@ -55,7 +55,7 @@ def _report(job: dict[str, Any], error: Exception, attempt: Attempt, log: TextIO
     expected = isinstance(error, FarfieldError | OSError)
     message = with_advice(str(error) if expected else repr(error), Path())
     if log and is_full(Path()):
-        from farfield.stages.task import Task, tidy_scratch
+        from farfield.jobs.task import Task, tidy_scratch
 
         tidy_scratch(Task(job, 1, log))
     attempt.fail(message)
@@ -75,7 +75,7 @@ def _attempt(description: str, args: argparse.Namespace) -> int:
     resumed = attempt.facts.get("identity") == job["identity"]
     attempt.begin(job["identity"], args.run and args.run.parent.name)
     try:
-        from farfield.stages.task import perform
+        from farfield.jobs.task import perform
 
         (path := log_of(job["output"])).parent.mkdir(parents=True, exist_ok=True)
         print(f"The log is {path.absolute()}", file=sys.stderr, flush=True)

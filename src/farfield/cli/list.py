@@ -4,12 +4,12 @@ import argparse
 import textwrap
 from collections.abc import Iterable
 
-from farfield.recipe.catalogue import STAGES
+from farfield.jobs.registry import STAGES
 from farfield.recipe.load import load_recipe, shipped_recipes
 from farfield.recipe.models import SequenceTraining
 from farfield.recipe.passes import ORDER
-from farfield.recipe.plan.wordhmm import system_names
 from farfield.scoring.tables import printable
+from farfield.systems.wordhmm import system_names
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

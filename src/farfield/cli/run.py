@@ -6,17 +6,17 @@ from collections import Counter
 from pathlib import Path
 
 from farfield.errors import FarfieldError, InputError, suggestion
+from farfield.jobs.registry import STAGES
+from farfield.jobs.stored import look_at
 from farfield.parallel import available_cores
-from farfield.recipe.catalogue import STAGES
-from farfield.stages.stored import look_at
-from farfield.workflow.agenda import Agenda
 from farfield.workflow.choice import ENGINES
+from farfield.workflow.cluster.profiles import Profile, find_profile
 from farfield.workflow.disk import with_advice
-from farfield.workflow.handover import CLUSTER_CORES, handed_over, steps_of
-from farfield.workflow.launch import launch
-from farfield.workflow.profiles import Profile, find_profile
+from farfield.workflow.pending import PendingJobs
 from farfield.workflow.reasons import Reasons, with_shards_joined
 from farfield.workflow.request import Plan, Request, make_plan
+from farfield.workflow.scheduling.launch import launch
+from farfield.workflow.scheduling.steps import CLUSTER_CORES, run_folder, steps_of
 from farfield.workflow.workdir import locked, read_stamp
 
 
@@ -36,33 +36,33 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--profile", metavar="slurm|sge|DIR", help="run on a cluster, or with a Snakemake profile of your own")
 
 
-def _introduce(plan: Plan, workdir: Path, rerun: list[str]) -> Agenda:
+def _introduce(plan: Plan, workdir: Path, rerun: list[str]) -> PendingJobs:
     for stage in set(rerun) - {job.stage for job in plan.jobs}:
         raise InputError(f"--rerun: these targets do not have the stage '{stage}'")
     for note in plan.notes:
         print(f"Note: {note}")
     for engine in sorted(set(plan.engines.values())):
         print(f"Engine {engine}: {', '.join(stage for stage in STAGES if plan.engines.get(stage) == engine)}")
-    return Agenda(plan.goals, workdir, rerun)
+    return PendingJobs(plan.goals, workdir, rerun)
 
 
-def _count(agenda: Agenda, verb: str) -> str:
-    if not agenda.pending:
+def _count(work: PendingJobs, verb: str) -> str:
+    if not work.pending:
         return "Nothing to be done: the targets are up to date."
-    counts = Counter(job.stage for job in agenda.pending)
+    counts = Counter(job.stage for job in work.pending)
     stages = ", ".join(f"{stage} {counts[stage]}" for stage in STAGES if stage in counts)
-    return f"{len(agenda.pending)} of {len(agenda.jobs)} jobs {verb}: {stages}"
+    return f"{len(work.pending)} of {len(work.jobs)} jobs {verb}: {stages}"
 
 
-def _dry_run(plan: Plan, agenda: Agenda, cores: int, on_cluster: bool) -> None:
-    reasons = Reasons(agenda, plan.recipe)
-    rows = with_shards_joined({job.output: reasons.of(job) for job in agenda.pending})
+def _dry_run(plan: Plan, work: PendingJobs, cores: int, on_cluster: bool) -> None:
+    reasons = Reasons(work, plan.recipe)
+    rows = with_shards_joined({job.output: reasons.of(job) for job in work.pending})
     width = max((len(name) for name, _ in rows), default=0)
     for name, reason in rows:
         print(f"{name:{width}}  {reason}")
-    print(_count(agenda, "would run"))
-    if on_cluster and agenda.pending:
-        print(f"With short jobs grouped, the cluster would get {len(steps_of(plan, agenda, cores, on_cluster))}.")
+    print(_count(work, "would run"))
+    if on_cluster and work.pending:
+        print(f"With short jobs grouped, the cluster would get {len(steps_of(plan, work, cores, on_cluster))}.")
 
 
 def _await_goals(plan: Plan, workdir: Path, seconds: float) -> None:
@@ -79,16 +79,16 @@ def _carry_out(request: Request, args: argparse.Namespace, profile: Profile | No
     recipe, workdir, on_cluster = request.load(), request.workdir, bool(profile and profile.on_cluster)
     read_stamp(workdir)
     with locked(workdir) as lock:
-        agenda = _introduce(plan := make_plan(request, recipe), workdir, args.rerun)
-        print(_count(agenda, "to run"), flush=True)
-        if not agenda.pending:
+        work = _introduce(plan := make_plan(request, recipe), workdir, args.rerun)
+        print(_count(work, "to run"), flush=True)
+        if not work.pending:
             return plan
         if profile:
             profile.check()
-        agenda.mark_reruns()
+        work.mark_reruns()
         arguments = ["--cores", str(cores), *(profile.arguments(recipe.cluster) if profile else ()), *args.passed_on]
         wait = recipe.cluster.latency_seconds if on_cluster else 0
-        with handed_over(workdir, steps_of(plan, agenda, cores, on_cluster), recipe.cluster, wait) as folder:
+        with run_folder(workdir, steps_of(plan, work, cores, on_cluster), recipe.cluster, wait) as folder:
             launch(workdir, folder, arguments, lock, on_cluster, verbose=bool(args.passed_on))
         if on_cluster and not args.passed_on:
             _await_goals(plan, workdir, wait)

@@ -5,9 +5,9 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
-from farfield.recipe.catalogue import STAGES
-from farfield.stages.attempt import log_of
-from farfield.stages.stored import bytes_in
+from farfield.jobs.attempt import log_of
+from farfield.jobs.registry import STAGES
+from farfield.jobs.stored import bytes_in
 from farfield.workflow.disk import size
 from farfield.workflow.reasons import with_shards_joined
 from farfield.workflow.request import Request

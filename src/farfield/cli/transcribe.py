@@ -30,8 +30,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from farfield.workflow.finished import check_outside
-    from farfield.workflow.transcription import Transcriber
+    from farfield.inference.finished import check_outside
+    from farfield.inference.transcription import Transcriber
 
     transcriber = Transcriber(args.workdir, args.system, args.engine, args.cores)
     recordings = transcriber.recordings(args.audio, allow_commands=not args.no_commands)

@@ -17,7 +17,7 @@ from farfield.formats.arpa import Arpa, read_arpa, write_arpa
 from farfield.formats.atomic import write_text
 from farfield.formats.lexicon import Lexicon
 from farfield.formats.text import read_text
-from farfield.stages.ngram import estimate_ngrams
+from farfield.stages.corpus.ngram import estimate_ngrams
 
 PACKED = r"(?:\.gz|\.z)?"
 CMUDICT = Part("CMUdict", "cmudict.0.7a", "github.com/cmusphinx/cmudict")

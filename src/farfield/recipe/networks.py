@@ -5,7 +5,7 @@ from typing import Annotated, Literal, NamedTuple
 from pydantic import Field, NonNegativeInt, field_validator
 
 from farfield.engines.options import Aligning
-from farfield.recipe.job import Job
+from farfield.jobs.job import Job
 from farfield.recipe.models import Hybrid, SequenceTraining
 
 Speed = Annotated[float, Field(ge=0.5, le=2)]

@@ -8,7 +8,7 @@ from farfield.combine.settings import Search, Voting
 from farfield.engines.options import Decoding, Extraction
 from farfield.enhance.settings import Frontend
 from farfield.errors import suggestion
-from farfield.recipe.catalogue import ENGINE_CHOICES
+from farfield.jobs.registry import engine_stages
 from farfield.recipe.cluster import Cluster
 from farfield.recipe.kinds import Discriminative, Model, check_models
 from farfield.recipe.passes import Passes
@@ -122,6 +122,6 @@ class Recipe(Settings):
                 hint = suggestion(frontend.train, self.frontends)
                 raise ValueError(f"frontends.{name}.train: unknown front end '{frontend.train}'. {hint}")
         for stage in self.engines:
-            if stage not in ENGINE_CHOICES:
-                raise ValueError(f"engines: unknown stage '{stage}'. {suggestion(stage, ENGINE_CHOICES)}")
+            if stage not in engine_stages():
+                raise ValueError(f"engines: unknown stage '{stage}'. {suggestion(stage, engine_stages())}")
         return self

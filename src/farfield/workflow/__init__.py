@@ -1,1 +1,1 @@
-"""The work directory, and the hand-over to Snakemake."""
+"""A run: its work directory, its pending jobs and their resources."""

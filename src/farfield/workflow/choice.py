@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from farfield.engines.kaldi.programs import missing_programs
 from farfield.errors import InputError, some, suggestion
-from farfield.recipe.catalogue import STAGES
+from farfield.jobs.registry import STAGES
 
 ENGINES = ("auto", "kaldi", "embedded")
 

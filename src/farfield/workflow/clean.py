@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from farfield.recipe.job import RECORD
-from farfield.stages.stored import FREED, REDO, all_stored, bytes_in, remove
-from farfield.workflow.demands import is_bulky
-from farfield.workflow.handover import end_earlier_runs
+from farfield.jobs.job import RECORD
+from farfield.jobs.registry import is_bulky
+from farfield.jobs.stored import FREED, REDO, all_stored, bytes_in, remove
+from farfield.workflow.scheduling.steps import end_earlier_runs
 
 _CHECKPOINTS = re.compile(r"[0-9a-f]{20}")
 

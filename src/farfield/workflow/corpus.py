@@ -7,8 +7,8 @@ from farfield.errors import InputError
 from farfield.formats.atomic import read_json, write_json
 from farfield.formats.corpus import SETS, check_corpus, corpus_fingerprints
 from farfield.formats.survey import SetSummary
-from farfield.recipe.plan.planner import CorpusFacts
 from farfield.recipe.schema import Recipe
+from farfield.systems.planner import CorpusFacts
 
 SYNTHETIC_RATE = 16000
 

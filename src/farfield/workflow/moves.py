@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from farfield.formats.atomic import read_json, write_json
-from farfield.recipe.job import Job
-from farfield.recipe.plan.planner import Planner
-from farfield.stages.data import content_digest, read_set
-from farfield.stages.stored import read_record
+from farfield.jobs.job import Job
+from farfield.jobs.stored import read_record
+from farfield.stages.corpus.data import content_digest, read_set
+from farfield.systems.planner import Planner
 from farfield.workflow.workdir import PRIVATE
 
 PLACES = ("corpus", "arpa", "lang", "fst", "exp", "rirs")

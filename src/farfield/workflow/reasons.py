@@ -2,32 +2,19 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from farfield.compat import former_arguments
 from farfield.errors import some
-from farfield.recipe.job import Job, canonical
+from farfield.jobs.attempt import unfinished
+from farfield.jobs.job import Job, canonical
+from farfield.jobs.registry import STAGES
 from farfield.recipe.schema import Recipe
 from farfield.settings import Settings
-from farfield.stages.attempt import unfinished
-from farfield.workflow.agenda import Agenda
 from farfield.workflow.moves import PLACES
-
-# Values that a job takes from elsewhere in the recipe. A group of settings is found in the recipe by itself.
-_KEYS = {
-    "frontend": "frontends.{frontend}",
-    "source": "frontends.{frontend}.source",
-    "frame_shift": "the frame_shift of its features",
-    "rate": "audio.sample_rate",
-    "shard": "shards",
-    "silence_weight": "passes.basis.silence_weight",
-    "vector_per": "the unit of adaptation",
-    "lacking": "the audio that the corpus lacks",
-    "arpa": "passes.rescore.lm",
-}
-_ORDERS = {"main": "lm.order", "large": "passes.rescore.order"}
+from farfield.workflow.pending import PendingJobs
 
 
 def _groups(value: Any, key: str = "") -> Iterator[tuple[int, str]]:
@@ -58,19 +45,26 @@ def _in_full(old: Any, new: Settings) -> tuple[Any, Any]:
         return old, json.loads(canonical(new))
 
 
+def _in_words(job: Job, key: str) -> str:
+    """What the user calls a setting. A group of settings is found in the recipe by itself, and needs no entry."""
+    if (job.name, key) == ("large", "order"):
+        return "passes.rescore.order"
+    frontend = job.name.partition("/")[0].partition(".")[0]
+    return STAGES[job.stage].settings.get(key, key).format(frontend=frontend, name=job.name)
+
+
 def _files_behind(job: Job) -> str:
-    if "frontend" in job.settings:
-        return f"the code or audio of frontends.{job.name.partition('/')[0]} has changed"
     for key in (job.settings.keys() - {"corpus"}).intersection(PLACES):
         return f"{job.settings[key]} has changed"
-    parts = {"data": f"the corpus's set {job.name}", "lang": "the lexicon", "grammar": "the corpus's lm.arpa"}
-    return f"{parts.get(job.stage, 'a file that it reads')} has changed"
+    known = "fingerprint" in STAGES[job.stage].settings
+    return f"{_in_words(job, 'fingerprint') if known else 'a file that it reads'} has changed"
 
 
 class Reasons:
-    def __init__(self, agenda: Agenda, recipe: Recipe) -> None:
-        self._agenda, self._keys = agenda, dict(_groups(recipe))
-        self._attempts = dict(unfinished(agenda.workdir))
+    @former_arguments(agenda="work")
+    def __init__(self, work: PendingJobs, recipe: Recipe) -> None:
+        self._work, self._keys = work, dict(_groups(recipe))
+        self._attempts = dict(unfinished(work.workdir))
         self._causes: dict[str, list[str]] = {}
 
     def _changed_settings(self, job: Job, stored: Mapping[str, Any]) -> Iterator[str]:
@@ -82,7 +76,6 @@ class Reasons:
             model = self._keys.get(id(job.settings.get("model")), "model")
             yield from _differences(f"{model}.kind", stored.get("kind"), now.get("kind"))
         else:
-            names = {**_KEYS, "order": _ORDERS.get(job.name, "order")}
             for key in changed:
                 value, old, new = job.settings.get(key), stored.get(key), now.get(key)
                 if key == "fingerprint" or (key in PLACES and old and new):
@@ -92,8 +85,7 @@ class Reasons:
                     old, new = _in_full(old, value)
                 elif key == "shard" and old and new:
                     old, new = old[1], new[1]
-                name = names.get(key, key).format(frontend=Path(job.name).parts[0].split(".")[0] if job.name else "")
-                yield from _differences(self._keys.get(id(value), name), old, new)
+                yield from _differences(self._keys.get(id(value)) or _in_words(job, key), old, new)
 
     def _own_causes(self, job: Job, record: Mapping[str, Any]) -> list[str]:
         causes = list(dict.fromkeys(self._changed_settings(job, record["settings"])))
@@ -104,20 +96,20 @@ class Reasons:
     def _changed_inputs(self, job: Job, record: Mapping[str, Any]) -> list[Job]:
         if "needs" in record:
             return [own for own in job.parents if record["needs"].get(own.output) != own.identity]
-        return [own for own in job.parents if self.is_stale(own) or not self._agenda.stored[own.output]]
+        return [own for own in job.parents if self.is_stale(own) or not self._work.stored[own.output]]
 
     def _first_causes(self, job: Job) -> list[str]:
         """The changes that a stale job goes back to."""
         if job.output not in self._causes:
             causes = []
-            if self.is_stale(job) and (stored := self._agenda.stored[job.output]):
+            if self.is_stale(job) and (stored := self._work.stored[job.output]):
                 inherited = (c for own in self._changed_inputs(job, stored.record) for c in self._first_causes(own))
                 causes = list(dict.fromkeys([*self._own_causes(job, stored.record), *inherited]))
             self._causes[job.output] = causes
         return self._causes[job.output]
 
     def is_stale(self, job: Job) -> bool:
-        stored = self._agenda.stored[job.output]
+        stored = self._work.stored[job.output]
         return stored is not None and stored.record["identity"] != job.identity
 
     def _why_stale(self, job: Job, record: Mapping[str, Any]) -> str:
@@ -137,11 +129,11 @@ class Reasons:
         return version if "needs" in record else f"an input has changed, or {version}"
 
     def _state(self, job: Job) -> str:
-        agenda, stored = self._agenda, self._agenda.stored[job.output]
-        reader = agenda.read_by.get(job.output)
+        work, stored = self._work, self._work.stored[job.output]
+        reader = work.read_by.get(job.output)
         needed = f", and {reader.output} needs it" if reader else ""
-        if job.output in agenda.forced:
-            return f"--rerun {job.stage}" if job.output in agenda.asked_again else "it follows what --rerun names"
+        if job.output in work.forced:
+            return f"--rerun {job.stage}" if job.output in work.asked_again else "it follows what --rerun names"
         if stored is None:
             return "not made yet"
         if self.is_stale(job):

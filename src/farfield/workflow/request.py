@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from farfield.formats.atomic import read_json, write_json
-from farfield.recipe.job import Job, with_ancestors
+from farfield.jobs.job import Job, with_ancestors
 from farfield.recipe.load import load_recipe
-from farfield.recipe.plan.planner import CorpusFacts
-from farfield.recipe.plan.targets import plan_targets
 from farfield.recipe.schema import Recipe
+from farfield.systems.planner import CorpusFacts
+from farfield.systems.targets import plan_targets
 from farfield.workflow.choice import EngineChoice
 from farfield.workflow.corpus import corpus_facts
 from farfield.workflow.moves import MovePlanner

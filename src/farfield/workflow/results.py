@@ -5,18 +5,20 @@ from pathlib import Path
 
 from farfield.enhance.settings import Frontend
 from farfield.errors import InputError
-from farfield.recipe.catalogue import SCORED_STAGES, STAGES
-from farfield.recipe.job import RECORD, Job, with_ancestors
-from farfield.recipe.plan.planner import Planner
-from farfield.recipe.plan.targets import named_targets, scored
+from farfield.jobs.job import RECORD, Job, with_ancestors
+from farfield.jobs.registry import STAGES, scored_stages
 from farfield.scoring.provenance import Provenance, read_provenance
+from farfield.systems.planner import Planner
+from farfield.systems.targets import named_targets, scored
 from farfield.workflow.tables import finished_tables
 from farfield.workflow.workdir import identity_in
 
 
 def _earlier_results(plan: Planner, workdir: Path, running: set[str]) -> tuple[dict[str, str | None], list[str]]:
     """The other systems that are finished, and those of them that today's recipe and corpus would no longer give."""
-    folders = [path.parent for stage in SCORED_STAGES for path in (workdir / STAGES[stage].folder).glob(f"*/{RECORD}")]
+    folders = [
+        path.parent for stage in scored_stages() for path in (workdir / STAGES[stage].folder).glob(f"*/{RECORD}")
+    ]
     earlier = {folder.name: identity_in(folder) for folder in sorted(folders) if folder.name not in running}
 
     def current(name: str) -> bool:
@@ -38,11 +40,11 @@ def with_results(
     plan: Planner, goals: list[Job], targets: Sequence[str], workdir: Path, recipe_name: str, notes: list[str]
 ) -> list[Job]:
     """A run ends in the tables, unless a stage stops it before its systems are scored. `notes` are on the corpus."""
-    systems = [job for job in goals if job.stage in SCORED_STAGES]
+    systems = [job for job in goals if STAGES[job.stage].scored]
     if systems != goals and any(name in STAGES and name != "results" for name in targets):
         return goals
     left_out, jobs = list(plan.notes), list(with_ancestors(goals))
-    running = {job.name for job in jobs if job.stage in SCORED_STAGES}
+    running = {job.name for job in jobs if STAGES[job.stage].scored}
     earlier, stale = _earlier_results(plan, workdir, running)
     priors = {job.name: job.identity for job in jobs if job.stage == "prior"}
     folder = plan.corpus.folder
@@ -57,5 +59,5 @@ def with_results(
         "frontends": _frontends(plan, {*running, *earlier} - set(stale)),
         "rate": plan.rate,
     }
-    others = [job for job in goals if job.stage not in SCORED_STAGES]
+    others = [job for job in goals if not STAGES[job.stage].scored]
     return [plan.job("results", "", settings, systems=systems, priors=others)]

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from farfield.errors import FarfieldError
-from farfield.recipe.catalogue import STAGES
-from farfield.stages.attempt import Unfinished, unfinished
-from farfield.stages.stored import Stored, all_stored
-from farfield.workflow.agenda import Agenda
+from farfield.jobs.attempt import Unfinished, unfinished
+from farfield.jobs.registry import STAGES
+from farfield.jobs.stored import Stored, all_stored
+from farfield.workflow.pending import PendingJobs
 from farfield.workflow.reasons import Reasons
 from farfield.workflow.request import Request, make_plan
 
@@ -43,10 +43,10 @@ class Status:
 
     def _add_planned(self, request: Request) -> None:
         plan = make_plan(request, request.load(), record=False)
-        agenda = Agenda(plan.goals, request.workdir)
-        reasons, pending = Reasons(agenda, plan.recipe), set(agenda.pending)
-        for job in agenda.jobs:
-            stored, self._planned[job.output] = agenda.stored[job.output], job.identity
+        work = PendingJobs(plan.goals, request.workdir)
+        reasons, pending = Reasons(work, plan.recipe), set(work.pending)
+        for job in work.jobs:
+            stored, self._planned[job.output] = work.stored[job.output], job.identity
             if stored is None:
                 self.jobs[job.output] = JobStatus(job.stage, "to do" if job in pending else "freed")
             elif reasons.is_stale(job) or stored.redo:

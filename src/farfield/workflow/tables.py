@@ -7,15 +7,15 @@ from typing import Any
 
 from farfield.errors import InputError, suggestion
 from farfield.formats.atomic import read_json
-from farfield.recipe.catalogue import STAGES
-from farfield.recipe.job import RECORD
-from farfield.recipe.plan.planner import Planner
-from farfield.recipe.plan.tables import histogram_prior
-from farfield.recipe.plan.targets import left_out_of
+from farfield.jobs.job import RECORD
+from farfield.jobs.registry import STAGES
 from farfield.recipe.tables import Table
 from farfield.scoring.published import Published, read_published
 from farfield.settings import stored_form
 from farfield.shipped import shipped
+from farfield.systems.planner import Planner
+from farfield.systems.tables import histogram_prior
+from farfield.systems.targets import left_out_of
 from farfield.workflow.workdir import identity_in
 
 Entry = dict[str, Any]

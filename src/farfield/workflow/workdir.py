@@ -11,8 +11,8 @@ from typing import Any
 from farfield.errors import FarfieldError, InputError, some
 from farfield.formats.atomic import read_json, write_json
 from farfield.formats.locks import is_held, may_be_alive, this_process, try_lock
-from farfield.recipe.catalogue import STAGES
-from farfield.stages.stored import read_record
+from farfield.jobs.registry import STAGES
+from farfield.jobs.stored import read_record
 
 FORMAT = 1
 STAMP = "farfield.json"

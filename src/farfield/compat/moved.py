@@ -1,0 +1,72 @@
+"""Where the modules and names of earlier releases are today."""
+
+
+def _moved(old: str, new: str, names: str) -> dict[str, str]:
+    return {f"{old}.{name}": f"{new}.{name}" for name in names.split()}
+
+
+MODULES = {
+    "farfield.recipe.plan": "farfield.systems",
+    **_moved("farfield.recipe", "farfield.jobs", "job"),
+    "farfield.recipe.catalogue": "farfield.jobs.registry",
+    **_moved("farfield.stages", "farfield.jobs", "attempt stored task"),
+    **_moved(
+        "farfield.recipe.plan",
+        "farfield.systems",
+        "imported planner recognition speech tables targets training word_speech wordhmm",
+    ),
+    **_moved("farfield.stages", "farfield.stages.corpus", "data grammar lang ngram recordings synthesise"),
+    **_moved("farfield.stages", "farfield.stages.frontend", "enhance features prior"),
+    **_moved("farfield.stages", "farfield.stages.models", "model_folder speaker_vectors supervision transforms"),
+    **_moved("farfield.stages", "farfield.stages.decoding", "adapt basis decode graph rescore tuning"),
+    **_moved(
+        "farfield.stages",
+        "farfield.stages.training",
+        "checkpoint denominator divergence dnn examples frame_weights gmm imported mmi mmi_dnn "
+        "mmi_gmm mmi_sgmm select sgmm tdnn topologies",
+    ),
+    "farfield.stages.competition": "farfield.stages.training.mmi_objective",
+    **_moved(
+        "farfield.stages",
+        "farfield.stages.evaluation",
+        "clips combine dlm history outcome plotting results score tabulation",
+    ),
+    **_moved(
+        "farfield.stages",
+        "farfield.stages.wholeword",
+        "room word_curves word_draws word_features word_frontend word_models word_outcome "
+        "word_retrain word_search word_speech word_tuning word_variance",
+    ),
+    **_moved("farfield.stages", "farfield.inference", "enhance_files enhance_inputs transcribe_inputs"),
+    **_moved(
+        "farfield.workflow",
+        "farfield.inference",
+        "export export_guide export_model finished recognise replay transcription",
+    ),
+    "farfield.workflow.agenda": "farfield.workflow.pending",
+    "farfield.workflow.demands": "farfield.workflow.resources",
+    **_moved("farfield.workflow", "farfield.workflow.cluster", "gridengine groups profiles"),
+    **_moved("farfield.workflow", "farfield.workflow.scheduling", "driver launch plain"),
+    "farfield.workflow.handover": "farfield.workflow.scheduling.steps",
+    "farfield.workflow.wiring": "farfield.workflow.scheduling.rules",
+}
+
+NAMES = {
+    "farfield.recipe.catalogue": {
+        "Stage": "farfield.jobs.stage:Stage",
+        "SCORED_STAGES": "farfield.compat.derived:SCORED_STAGES",
+        "ENGINE_CHOICES": "farfield.compat.derived:ENGINE_CHOICES",
+    },
+    "farfield.stages.competition": {"Competition": "MmiObjective", "Standing": "MmiEvaluation"},
+    "farfield.stages.examples": {"Dealer": "ExampleSampler"},
+    "farfield.workflow.agenda": {"Agenda": "PendingJobs"},
+    "farfield.workflow.demands": {
+        "Demand": "JobResources",
+        "demand_of": "resources_of",
+        **{own: f"farfield.compat.derived:{own}" for own in ("Appetite", "APPETITES", "UNKNOWN", "LOADED", "COMPOSED")},
+    },
+    "farfield.workflow.finished": {"PER_UTTERANCE": "farfield.compat.derived:PER_UTTERANCE"},
+    "farfield.workflow.handover": {"handed_over": "run_folder"},
+    "farfield.workflow.wiring": {"Wiring": "RuleFunctions"},
+}
+"""For a module of `MODULES`: each former name, with today's name in the moved module or as `module:name`."""

@@ -1,0 +1,1 @@
+"""Enhancing, transcribing and exporting, outside a run."""

@@ -1,0 +1,129 @@
+"""The finished systems of a work directory, as their job.json files describe them. Nothing here writes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, cast
+
+from farfield.errors import InputError, some, suggestion
+from farfield.formats.atomic import read_json
+from farfield.jobs.job import RECORD
+from farfield.jobs.registry import STAGES, scored_stages
+from farfield.scoring.scored import pooled
+from farfield.stages.evaluation.outcome import read_result
+from farfield.workflow.workdir import OURS, STAMP, identity_in, read_stamp
+
+_KEYS = ("stage", "name", "identity", "engine", "settings", "inputs")
+
+
+@dataclass(frozen=True)
+class Record:
+    """One finished job. `output` is its folder within `workdir`."""
+
+    workdir: Path
+    output: str
+    job: Mapping[str, Any]
+
+    @classmethod
+    def read(cls, workdir: Path, output: str) -> "Record":
+        path = workdir / output / RECORD
+        if not path.is_file():
+            raise InputError(f"{path} is missing. Run the system again, which makes only what it lacks.")
+        try:
+            job = read_json(path)
+            return cls(workdir, output, {key: job[key] for key in _KEYS} | {"needs": dict(job.get("needs", {}))})
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{path} is damaged ({error}). Delete its folder, and run the system again.") from None
+
+    @property
+    def stage(self) -> str:
+        return str(self.job["stage"])
+
+    @property
+    def name(self) -> str:
+        return str(self.job["name"])
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        return cast(Mapping[str, Any], self.job["settings"])
+
+    @property
+    def folder(self) -> Path:
+        return self.workdir / self.output
+
+    def has(self, role: str) -> bool:
+        return role in self.job["inputs"]
+
+    def inputs(self, role: str) -> list["Record"]:
+        return [Record.read(self.workdir, output) for output in self.job["inputs"].get(role, ())]
+
+    def input(self, role: str) -> "Record":
+        """The first in this role. The shards of a set differ only in their utterances."""
+        return Record.read(self.workdir, self.job["inputs"][role][0])
+
+    def outdated(self) -> bool:
+        """Whether a later run has replaced one of its inputs."""
+        return any(identity_in(self.workdir / own) not in (None, then) for own, then in self.job["needs"].items())
+
+
+def find_system(workdir: Path, name: str) -> Record:
+    """The job that scored a system or a combination."""
+    if not (workdir / STAMP).is_file():
+        raise InputError(f"{workdir} is no farfield work directory: it has no {STAMP}. Give the --workdir of a run.")
+    read_stamp(workdir)
+    workdir, folders = workdir.resolve(), [STAGES[stage].folder for stage in scored_stages()]
+    pattern = f"*/{RECORD}"
+    known = {path.parent.name: f"{own}/{path.parent.name}" for own in folders for path in (workdir / own).glob(pattern)}
+    if name not in known:
+        hint = suggestion(name, known) if known else "Nothing is finished there."
+        raise InputError(f"{workdir} has no finished system '{name}'. {hint} `farfield run` makes any other.")
+    return Record.read(workdir, known[name])
+
+
+def check_outside(out: Path, workdir: Path) -> None:
+    """An output may lie in the work directory, but not among what its jobs make."""
+    if any(out.resolve().is_relative_to((workdir / name).resolve()) for name in (*OURS, STAMP)):
+        raise InputError(f"--out {out} lies among the outputs of the run in {workdir}. Choose another place.")
+
+
+def voters(system: Record) -> list[Record]:
+    """The members of a combination that a search has kept, in the order of their WER on dev."""
+    members = sorted(system.inputs("members"), key=lambda own: pooled(read_result(own.folder).sets["dev"]).errors)
+    picked = read_result(system.folder).chosen.get("members")
+    return members if picked is None else [own for own in members if own.name in str(picked).split()]
+
+
+def parts_of(system: Record) -> list[Record]:
+    """Every job that a new recording would go through or draw on, once each."""
+    found: dict[str, Record] = {}
+
+    def visit(record: Record) -> None:
+        if record.output in found:
+            return
+        found[record.output] = record
+        if STAGES[record.stage].scored and not (record.has("eval_lattices") or record.has("members")):
+            raise InputError(
+                f"{record.name} is a whole-word system, which only its recipe can run. "
+                "Choose a system named FRONTEND.FEATURES.MODEL."
+            )
+        if record.has("members"):
+            for member in voters(record):
+                visit(member)
+        elif STAGES[record.stage].per_utterance or STAGES[record.stage].scored:
+            for role in record.job["inputs"]:
+                if not (role.startswith("dev_") or role.endswith("data")):
+                    visit(record.input(role))
+
+    visit(system)
+    return list(found.values())
+
+
+def check_parts(system: Record) -> list[str]:
+    """Refuse a system whose parts no longer belong together. Returns a note if only its weights may be out of date."""
+    outdated = [record for record in parts_of(system) if record.outdated()]
+    if broken := [record.output for record in outdated if STAGES[record.stage].trained]:
+        raise InputError(
+            f"{system.name} is stale: a later run has replaced what {some(broken)} came from. Run {system.name} again."
+        )
+    note = f"{system.name} is stale: a later run has replaced a part of it, so its words may differ from its table's"
+    return [note] if outdated else []

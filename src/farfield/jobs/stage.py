@@ -1,0 +1,58 @@
+"""The declaration of a stage. It names the stage's code without importing it, so that planning stays quick."""
+
+import pkgutil
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+_NONE: Mapping[str, Any] = MappingProxyType({})
+
+
+class Resources(NamedTuple):
+    """What a stage's jobs are expected to need. The defaults are generous, for a stage that has not been measured."""
+
+    threads: int = 4
+    """The most that a job can use."""
+    minutes: float = 20
+    """CPU time for each hour of speech."""
+    megabytes: int = 400
+    """Memory for each hour of speech."""
+    loaded: int = 0
+    """Megabytes of a reader's memory for each megabyte that this stage's output has on disk."""
+    loads: Mapping[str, int] = _NONE
+    """The same factor for inputs of the named stages, where this stage needs more than other readers."""
+    sums_inputs: bool = False
+    """A job reads the speech of each of its input roles through. Otherwise all roles hold the same speech."""
+
+
+class Stage(NamedTuple):
+    """Rules, resources, `clean`, `status` and the reasons for a rerun are all derived from this."""
+
+    folder: str
+    """The folder of the work directory that holds its jobs."""
+    version: int
+    """Raise it whenever the same inputs and settings give another result."""
+    facets: tuple[str, ...] = ()
+    """What it asks of an engine."""
+    summary: str = ""
+    name: str = ""
+    """It is a part of every job's identity, so it never changes."""
+    function: str = ""
+    """`module:function`. The function takes a `Task`, and writes into `task.out`."""
+    settings: Mapping[str, str] = _NONE
+    """Keys of a job's settings, each with the recipe key or the words by which a user knows it."""
+    outputs: tuple[str, ...] = ()
+    """The files that every job leaves. A job may leave more."""
+    resources: Resources = Resources()
+    bulky: bool = False
+    """`farfield clean` may remove its outputs, and they are made again when a pending job needs them."""
+    scored: bool = False
+    """Its jobs leave a result.json, and get rows in the table."""
+    per_utterance: bool = False
+    """It lies between a recording and its lattices, so `transcribe` runs it again on new audio."""
+    trained: bool = False
+    """Its output is of no use beside other inputs than those that it was made from."""
+
+    def load(self) -> Callable[[Any], None]:
+        function: Callable[[Any], None] = pkgutil.resolve_name(self.function)
+        return function

@@ -1,0 +1,44 @@
+"""G, from the user's G.fst or ARPA file, or from an n-gram model of the training text."""
+
+from pathlib import Path
+
+from farfield.errors import InputError
+from farfield.formats.arpa import Arpa, read_arpa, write_arpa
+from farfield.formats.corpus import find_lm
+from farfield.formats.kaldi.lang import Lang
+from farfield.formats.kaldi.lang_dir import copy_grammar
+from farfield.jobs.task import Task
+from farfield.stages.corpus.data import corpus_folder, utterances_of
+from farfield.stages.corpus.ngram import estimate_ngrams
+
+
+def _estimated(task: Task, lang: Lang, vocabulary: set[str]) -> Arpa:
+    """Decoding never proposes the unknown word. The weak model has exactly the words that training sees."""
+    unknown, sentences = lang.words[lang.unknown_word], [own.words for own in utterances_of(task)]
+    if task.name != "weak":
+        return estimate_ngrams(sentences, vocabulary - {unknown}, task.settings["order"])
+    mapped = [[word if word in vocabulary else unknown for word in words] for words in sentences]
+    return estimate_ngrams(mapped, {word for words in mapped for word in words}, task.settings["order"])
+
+
+def _given(task: Task, vocabulary: set[str]) -> Arpa:
+    path = Path(task.settings["arpa"]) if "arpa" in task.settings else find_lm(corpus_folder(task))
+    if path is None:
+        raise InputError(f"{corpus_folder(task)}: lm.arpa has gone since the run began")
+    arpa = read_arpa(path, vocabulary)
+    if not arpa.words:
+        raise InputError(f"{path}: none of its words is in the lexicon. Do they differ in case?")
+    if "arpa" in task.settings:  # the corpus check reports on the corpus's own
+        task.note(f"words of {path.name} that the lexicon lacks were dropped", arpa.dropped_words)
+    return arpa
+
+
+def run(task: Task) -> None:
+    lang = Lang(task.input("lang"))
+    if "fst" in task.settings:
+        copy_grammar(Path(task.settings["fst"]), lang, task.out / "G.fst")
+        return
+    vocabulary = {lang.words[word] for word in lang.pronunciations if word}
+    arpa = _estimated(task, lang, vocabulary) if "order" in task.settings else _given(task, vocabulary)
+    write_arpa(task.out / "lm.arpa", arpa)
+    task.engine.graphs.grammar(lang, task.out / "lm.arpa", task.out / "G.fst")

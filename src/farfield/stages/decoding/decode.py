@@ -1,0 +1,40 @@
+"""One shard to lattices, in one pass, behind another system's transforms if it has any."""
+
+from farfield.engines.options import Decoding
+from farfield.formats.atomic import read_json
+from farfield.formats.kaldi.archive import matrix_shapes
+from farfield.formats.kaldi.lattice_io import index_lattices
+from farfield.jobs.task import Task
+from farfield.stages.decoding.graph import GRAPH
+from farfield.stages.frontend.features import FEATURES
+from farfield.stages.models.model_folder import ModelFolder, with_vectors_of
+from farfield.stages.models.speaker_vectors import adapt_lattices, search_model
+from farfield.stages.models.transforms import Transforms
+
+LATTICES = "lat.ark"
+SELECTION = "selection.json"
+
+
+def chosen_iteration(task: Task) -> int | None:
+    return int(read_json(task.input("selection", SELECTION))["iteration"]) if task.has("selection") else None
+
+
+def report_missing(task: Task) -> None:
+    found = index_lattices(task.out / LATTICES)
+    missing = [key for key in matrix_shapes(task.inputs("features", FEATURES)) if key not in found]
+    task.note("no path through the graph", missing)
+
+
+def run(task: Task) -> None:
+    folder, iteration = ModelFolder(task.input("model")), chosen_iteration(task)
+    model, transforms = folder.model(iteration), Transforms.read(task.inputs("transforms"))
+    features = folder.features(task.inputs("features", FEATURES), transforms, iteration)
+    features = with_vectors_of(task.inputs("speaker_vectors"), features)
+    graph, options = task.input("graph", GRAPH), task.typed("decoding", Decoding)
+    task.say("decoding")
+    task.engine.decoding.decode(search_model(task, model), graph, features, options, task.out / LATTICES)
+    if "speaker_vectors" in task.settings:
+        adapt_lattices(task, model, features, task.out / LATTICES)
+    if transforms:
+        transforms.write(task.out)  # for `select`, which rescores these lattices
+    report_missing(task)

@@ -1,0 +1,55 @@
+"""From lattices to words, errors, combinations and tables."""
+
+from farfield.jobs.stage import Resources, Stage
+
+DECLARED = (
+    Stage(
+        name="dlm",
+        summary="train the discriminative LM",
+        function="farfield.stages.evaluation.dlm:run",
+        version=1,
+        folder="dlm",
+        facets=("lattices",),
+        settings={"training": "passes.dlm.training"},
+        outputs=("dlm.json",),
+        resources=Resources(threads=1, minutes=1, megabytes=300),
+    ),
+    Stage(
+        name="score",
+        summary="choose weights on dev; best paths, reranking or MBR; count errors",
+        function="farfield.stages.evaluation.score:run",
+        version=1,
+        folder="scores",
+        facets=("lattices",),
+        settings={
+            "scoring": "scoring",
+            "reranking": "passes.dlm",
+            "pass": "its last pass",
+            "frame_shift": "the frame_shift of its features",
+        },
+        outputs=("result.json",),
+        resources=Resources(threads=1, minutes=1, megabytes=300, sums_inputs=True),
+        scored=True,
+    ),
+    Stage(
+        name="combine",
+        summary="ROVER, its search, or lattice combination",
+        function="farfield.stages.evaluation.combine:run",
+        version=1,
+        folder="combinations",
+        facets=("lattices",),
+        settings={"combination": "its combination", "frame_shift": "the frame_shift of its features"},
+        outputs=("result.json",),
+        resources=Resources(threads=1, minutes=2, megabytes=300, sums_inputs=True),
+        scored=True,
+    ),
+    Stage(
+        name="results",
+        summary="the tables and the report",
+        function="farfield.stages.evaluation.results:run",
+        version=1,
+        folder="results",
+        outputs=("wer.csv", "report.html"),
+        resources=Resources(threads=1, minutes=0, megabytes=0),
+    ),
+)

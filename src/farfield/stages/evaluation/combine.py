@@ -1,0 +1,66 @@
+"""Several scored systems as one: ROVER, a search for its members, or MBR over all their lattices."""
+
+import itertools
+from functools import partial
+from pathlib import Path
+
+from farfield.combine.rover import Electorate, rover
+from farfield.combine.settings import Method, Voting
+from farfield.engines.protocol import LatticeSystem
+from farfield.formats.ctm import Ctm, read_ctm
+from farfield.formats.kaldi.lang import Lang
+from farfield.jobs.task import Task
+from farfield.recipe.schema import Combination
+from farfield.scoring.scored import pooled
+from farfield.stages.corpus.data import utterances_of
+from farfield.stages.decoding.decode import LATTICES
+from farfield.stages.decoding.tuning import word_error_rate
+from farfield.stages.evaluation.outcome import TEST_SETS, Chosen, ctm_of, read_result, weights_of, write_outcome
+from farfield.stages.models.model_folder import ModelFolder
+
+METHODS: tuple[Method, ...] = ("avgconf", "maxconf")
+GRID = [
+    Voting(method=method, alpha=alpha, null_confidence=null, case_sensitive=True)
+    for method, alpha, null in itertools.product(METHODS, (0.7, 0.35, 0.0), (0.5, 0.7, 0.9))
+]
+
+
+def _of_lattices(task: Task) -> dict[str, Ctm]:
+    lang, weights = Lang(task.input("lang")), [weights_of(read_result(member)) for member in task.inputs("members")]
+    transitions, ctms = [ModelFolder(model).transitions for model in task.inputs("models")], {}
+    for subset in TEST_SETS:
+        lattices = [task.inputs(f"{subset}_lattices_{number}", LATTICES) for number in range(len(weights))]
+        systems = [LatticeSystem(*parts) for parts in zip(lattices, weights, transitions, strict=True)]
+        ctms[subset] = ctm_of(task.engine.lattices.combine(systems, lang), lang, task.settings["frame_shift"])
+    return ctms
+
+
+def _choose_voters(task: Task, settings: Combination) -> tuple[list[Path], Voting]:
+    """Members vote in the order of their WER on dev, since ties go to the earlier."""
+    members = sorted(task.inputs("members"), key=lambda member: pooled(read_result(member).sets["dev"]).errors)
+    dev = {member.name: read_ctm(member / "dev.ctm") for member in members}
+    rate, voting = partial(word_error_rate, utterances_of(task, "dev_data")), settings.voting
+    if voting is None:
+        electorate = Electorate(list(dev.values()), case_sensitive=True)
+        voting = min(GRID, key=lambda own: rate(electorate.transcripts(range(len(dev)), own)))
+    if settings.method == "rover":
+        return members, voting
+    from farfield.combine.search import search_combination, write_curve
+
+    found = search_combination(dev, rate, settings.search, voting, task.kept / "journal.json", task.progress)
+    write_curve(task.out / "curve.csv", found.curve)
+    return [member for member in members if member.name in found.members], found.voting
+
+
+def run(task: Task) -> None:
+    settings = task.typed("combination", Combination)
+    engines = "+".join(sorted({read_result(member).engine for member in task.inputs("members")}))
+    if settings.method == "lattice":
+        write_outcome(task, _of_lattices(task), {}, engines)
+        return
+    members, voting = _choose_voters(task, settings)
+    ctms = {subset: rover([read_ctm(member / f"{subset}.ctm") for member in members], voting) for subset in TEST_SETS}
+    chosen: Chosen = {"method": voting.method, "alpha": voting.alpha, "null_confidence": voting.null_confidence}
+    if settings.method == "search":
+        chosen["members"] = " ".join(member.name for member in members)
+    write_outcome(task, ctms, chosen, engines)

@@ -1,0 +1,46 @@
+"""What a scored system or combination leaves: result.json, and a CTM and a Kaldi text file for dev and for eval."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from farfield.engines.options import Weights
+from farfield.engines.protocol import TimedWord
+from farfield.formats.ctm import Ctm, CtmWord, write_ctm
+from farfield.formats.kaldi.lang import Lang
+from farfield.formats.text import write_table
+from farfield.jobs.task import Task
+from farfield.scoring.scored import ScoredUtterance, SystemResult
+from farfield.stages.corpus.data import utterances_of
+
+RESULT = "result.json"
+TEST_SETS = ("dev", "eval")
+Chosen = dict[str, float | int | str]
+
+
+def ctm_of(timed: Mapping[str, Sequence[TimedWord]], lang: Lang, frame_shift: float) -> Ctm:
+    """`frame_shift` is in milliseconds."""
+    seconds = frame_shift / 1000
+    return {
+        key: [CtmWord(w.start * seconds, (w.end - w.start) * seconds, lang.words[w.word], w.confidence) for w in words]
+        for key, words in timed.items()
+    }
+
+
+def read_result(folder: Path) -> SystemResult:
+    return SystemResult.load(folder / RESULT)
+
+
+def weights_of(result: SystemResult) -> Weights:
+    return Weights(float(result.chosen["lm_weight"]), float(result.chosen["insertion_penalty"]))
+
+
+def write_outcome(task: Task, ctms: Mapping[str, Ctm], chosen: Chosen, engine: str) -> None:
+    sets = {}
+    for subset, ctm in ctms.items():
+        sets[subset] = [
+            ScoredUtterance(own.id, own.speaker, own.condition, own.words, [word.word for word in ctm.get(own.id, ())])
+            for own in utterances_of(task, f"{subset}_data")
+        ]
+        write_ctm(task.out / f"{subset}.ctm", ctm)
+        write_table(task.out / f"{subset}.txt", {own.id: " ".join(own.hypothesis) for own in sets[subset]})
+    SystemResult(task.name, sets, chosen, engine).save(task.out / RESULT)

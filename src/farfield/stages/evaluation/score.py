@@ -1,0 +1,63 @@
+"""From lattices to words and errors: best paths with weights chosen on dev, then reranking or MBR on top of those."""
+
+from collections.abc import Mapping, Sequence
+
+from farfield.combine.dlm import DiscriminativeLm
+from farfield.engines.options import Weights
+from farfield.engines.protocol import LatticeSystem
+from farfield.formats.atomic import write_text
+from farfield.formats.kaldi.lang import Lang
+from farfield.jobs.task import Task
+from farfield.recipe.passes import Reranking
+from farfield.recipe.schema import Scoring
+from farfield.stages.corpus.data import utterances_of
+from farfield.stages.decoding.decode import LATTICES, chosen_iteration
+from farfield.stages.decoding.tuning import Words, tune_weights, word_error_rate
+from farfield.stages.evaluation.dlm import RERANKER, nbest_lists
+from farfield.stages.evaluation.outcome import TEST_SETS, Chosen, ctm_of, read_result, weights_of, write_outcome
+from farfield.stages.models.model_folder import ModelFolder
+
+
+def _choose_weights(task: Task, lang: Lang) -> tuple[Weights, Chosen]:
+    lattices, utterances = task.inputs("dev_lattices", LATTICES), utterances_of(task, "dev_data")
+    best, rates = tune_weights(task, lattices, utterances, lang, task.typed("scoring", Scoring))
+    rows = "".join(f"{weight:g},{penalty:g},{rate:.3f}\n" for (weight, penalty), rate in rates.items())
+    write_text(task.out / "dev_grid.csv", f"lm_weight,insertion_penalty,wer\n{rows}")
+    iteration = chosen_iteration(task)
+    return best, {**best._asdict(), **({"iteration": iteration} if iteration else {})}
+
+
+def _rerank(task: Task, lang: Lang, weights: Weights) -> tuple[dict[str, Words], float]:
+    """The reranked hypotheses of each set, and the weight of the recogniser's score that dev picked."""
+    settings, model = task.typed("reranking", Reranking), DiscriminativeLm.load(task.input("reranker", RERANKER))
+    candidates = sorted(settings.base_weights, reverse=True)  # of equals, trust the recogniser most
+    picks: dict[str, list[dict[str, Sequence[str]]]] = {subset: [{} for _ in candidates] for subset in TEST_SETS}
+    for subset in TEST_SETS:
+        lattices = task.inputs(f"{subset}_lattices", LATTICES)
+        for key, entries in nbest_lists(task, lattices, weights, lang, settings.training.nbest).items():
+            for words, index in zip(picks[subset], model.rerank_each(entries, candidates), strict=True):
+                words[key] = entries[index].words
+    dev = utterances_of(task, "dev_data")
+    rates = [word_error_rate(dev, words) for words in picks["dev"]]
+    best = rates.index(min(rates))
+    return {subset: picks[subset][best] for subset in TEST_SETS}, candidates[best]
+
+
+def run(task: Task) -> None:
+    lang, last = Lang(task.input("lang")), task.settings.get("pass")
+    starts: Mapping[str, Words] = {}
+    if last is None:
+        weights, chosen = _choose_weights(task, lang)
+    else:
+        before = read_result(task.input("before"))
+        weights, chosen = weights_of(before), dict(before.chosen)
+        starts = {subset: {own.id: own.hypothesis for own in before.sets[subset]} for subset in TEST_SETS}
+        if last == "dlm":
+            starts, chosen["dlm_base_weight"] = _rerank(task, lang, weights)
+    transitions, ctms = ModelFolder(task.input("model")).transitions, {}
+    for subset in TEST_SETS:
+        system = LatticeSystem(task.inputs(f"{subset}_lattices", LATTICES), weights, transitions)
+        start = {key: [lang.word_ids[word] for word in words] for key, words in starts.get(subset, {}).items()}
+        timed = task.engine.lattices.timed_words(system, lang, last == "mbr", start or None)
+        ctms[subset] = ctm_of(timed, lang, task.settings["frame_shift"])
+    write_outcome(task, ctms, chosen, task.engine_of("dev_lattices"))

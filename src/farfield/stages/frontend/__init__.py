@@ -1,0 +1,56 @@
+"""Front ends and features."""
+
+from farfield.jobs.stage import Resources, Stage
+
+DECLARED = (
+    Stage(
+        name="prior",
+        summary="train the phase histogram of a front end",
+        function="farfield.stages.frontend.prior:run",
+        version=1,
+        folder="frontends",
+        settings={
+            "frontend": "frontends.{frontend}",
+            "fingerprint": "the code or audio of frontends.{frontend}",
+            "rate": "audio.sample_rate",
+        },
+        outputs=("prior.npz",),
+        resources=Resources(threads=1, minutes=0.5, megabytes=0),
+    ),
+    Stage(
+        name="enhance",
+        summary="run a front end",
+        function="farfield.stages.frontend.enhance:run",
+        version=1,
+        folder="audio",
+        settings={
+            "frontend": "frontends.{frontend}",
+            "fingerprint": "the code or audio of frontends.{frontend}",
+            "rate": "audio.sample_rate",
+            "shard": "shards",
+        },
+        outputs=("wav.scp",),
+        resources=Resources(threads=4, minutes=5, megabytes=100),
+        bulky=True,
+        per_utterance=True,
+    ),
+    Stage(
+        name="features",
+        summary="static features, less their means",
+        function="farfield.stages.frontend.features:run",
+        version=1,
+        folder="features",
+        facets=("features",),
+        settings={
+            "extraction": "its features",
+            "source": "frontends.{frontend}.source",
+            "speed": "the speed of its speech",
+            "rate": "audio.sample_rate",
+            "shard": "shards",
+        },
+        outputs=("feats.ark",),
+        resources=Resources(threads=1, minutes=0.3, megabytes=100),
+        bulky=True,
+        per_utterance=True,
+    ),
+)

@@ -1,0 +1,34 @@
+"""One shard through a front end, to a folder of 16-bit audio with its wav.scp."""
+
+from urllib.parse import quote
+
+from farfield.enhance.chain import apply_frontend
+from farfield.enhance.masks import PhasePrior
+from farfield.enhance.output import write_pcm
+from farfield.enhance.settings import Frontend
+from farfield.formats.datadir import Utterance
+from farfield.formats.text import write_table
+from farfield.jobs.task import Task
+from farfield.parallel import ordered_map
+from farfield.stages.corpus.data import shard_of
+from farfield.stages.corpus.recordings import read_recording
+from farfield.stages.frontend.prior import PRIOR
+
+
+def run(task: Task) -> None:
+    frontend, rate, utterances = task.typed("frontend", Frontend), task.settings["rate"], shard_of(task)
+    prior = PhasePrior.load(task.input("prior", PRIOR)) if task.has("prior") else None
+    # The number keeps ids apart that differ only in case or beyond the length of a file name.
+    files = {own.id: f"{number}-{quote(own.id, safe='')[:200]}.wav" for number, own in enumerate(utterances, 1)}
+
+    def one(own: Utterance) -> float:
+        samples = read_recording(own, frontend.source, rate)
+        enhanced = apply_frontend(frontend, samples, rate, utterance=own.id, prior=prior)
+        return write_pcm(task.out / files[own.id], enhanced, rate)
+
+    threads = task.threads if frontend.built_in else 1  # the user's code need not be thread-safe
+    gains = list(task.counting(ordered_map(one, utterances, threads), len(utterances)))
+    task.note(
+        "scaled down so as not to clip", [own.id for own, gain in zip(utterances, gains, strict=True) if gain < 1]
+    )
+    write_table(task.out / "wav.scp", files)

@@ -1,9 +1,0 @@
-"""One shard's lattices with another language model."""
-
-from farfield.stages.decode import LATTICES
-from farfield.stages.task import Task
-
-
-def run(task: Task) -> None:
-    old, new = task.input("old", "G.fst"), task.input("new", "G.fst")
-    task.engine.lattices.replace_grammar(task.inputs("lattices", LATTICES), old, new, task.out / LATTICES)

@@ -1,0 +1,52 @@
+"""One iteration of boosted MMI for a GMM, in model space or first in feature space."""
+
+from dataclasses import replace
+
+from farfield.compat import former_arguments
+from farfield.engines.inputs import AcousticModel, Features
+from farfield.engines.protocol import Evidence
+from farfield.formats.kaldi.fmpe import Fmpe
+from farfield.formats.kaldi.gmm import GmmModel, GmmStats
+from farfield.recipe.models import Bmmi, Fbmmi
+from farfield.stages.training.frame_weights import covering, negative_part, positive_part
+from farfield.stages.training.mmi_objective import MmiEvaluation, MmiObjective
+
+
+def _signed_stats(
+    objective: MmiObjective, model: GmmModel, features: Features, evaluation: MmiEvaluation
+) -> tuple[GmmStats, GmmStats]:
+    positive, negative = (
+        objective.engine.gmm.accumulate(model, features, {key: part(own) for key, own in evaluation.weights.items()})
+        for part in (positive_part, negative_part)
+    )
+    return positive, negative
+
+
+def _step_features(
+    objective: MmiObjective, settings: Fbmmi, model: GmmModel, features: Features, evaluation: MmiEvaluation
+) -> tuple[GmmModel, Features]:
+    """Move the features, and let the Gaussians follow them."""
+    engine = objective.engine
+    alignments = {key: covering(objective.references[key], own) for key, own in evaluation.weights.items()}
+    before = engine.gmm.accumulate(model, features, alignments)
+    evidence = Evidence(evaluation.weights, *_signed_stats(objective, model, features, evaluation), alignments, before)
+    if features.fmpe is None:
+        ubm = engine.discriminative.background_model(model, before, features, settings.gaussians)
+        features = replace(features, fmpe=Fmpe.without_offsets(ubm))
+    moved = replace(
+        features, fmpe=engine.discriminative.step_projection(model, features, evidence, settings.learning_rate)
+    )
+    return engine.discriminative.follow(model, before, engine.gmm.accumulate(model, features, alignments, moved)), moved
+
+
+@former_arguments(competition="objective", standing="evaluation")
+def update(
+    objective: MmiObjective, model: AcousticModel, features: Features, evaluation: MmiEvaluation, iteration: int
+) -> tuple[AcousticModel, Features]:
+    settings = objective.settings
+    assert isinstance(model, GmmModel) and isinstance(settings, Bmmi | Fbmmi)
+    if isinstance(settings, Fbmmi):
+        model, features = _step_features(objective, settings, model, features, evaluation)
+        evaluation = objective.evaluate(model, features)
+    positive, negative = _signed_stats(objective, model, features, evaluation)
+    return objective.engine.discriminative.update(model, positive, negative, settings.update), features

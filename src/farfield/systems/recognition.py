@@ -1,0 +1,183 @@
+"""Jobs from a trained model to a scored system or combination."""
+
+from farfield.errors import InputError
+from farfield.jobs.job import Job
+from farfield.recipe.models import Bmmi, Gmm, Hybrid, SequenceTraining
+from farfield.recipe.names import System, parse_combination, untrained_iteration
+from farfield.systems import speech, training
+from farfield.systems.planner import Planner, once
+from farfield.systems.training import Trained
+
+TEST_SETS = ("dev", "eval")
+
+
+def _trained(plan: Planner, system: System) -> Trained:
+    return Trained(plan.recipe.frontends[system.frontend].train or system.frontend, system.features, system.model)
+
+
+def _features(plan: Planner, system: System, subset: str) -> list[Job]:
+    frontend = _trained(plan, system).frontend if subset == "train" else system.frontend
+    return speech.features(plan, frontend, system.features, subset)
+
+
+def _adapter(plan: Planner, system: System) -> str:
+    """The GMM with which a system's transforms are estimated.
+
+    A model that was trained behind another's transforms, or that is no plain GMM, borrows them.
+    """
+    settings, origin = plan.recipe.models[system.model], training.origin(plan, system.model)
+    if isinstance(settings, Bmmi) and not training.trained_adapted(plan, origin):
+        return system.model
+    first = plan.recipe.models[origin]
+    if isinstance(first, Gmm):
+        return origin
+    assert isinstance(first, Hybrid)
+    if first.input not in ("adapted", "lda"):
+        raise InputError(f"{system}: fMLLR needs a GMM on the same input, but models.{origin}.input is {first.input}")
+    return first.start
+
+
+def selection(plan: Planner, system: System) -> Job | None:
+    """Which iteration of sequence training does best on dev, on the lattices of the model that it started from.
+
+    All passes share one choice, except that a model built on `sat` is judged behind the system's own adaptation.
+    """
+    if not isinstance(plan.recipe.models[system.model], SequenceTraining):
+        return None
+    if system.iteration:
+        return _fixed_iteration(plan, system._replace(passes=()))
+    special = system.adaptation not in (None, plan.recipe.adaptation) and training.trained_adapted(plan, system.model)
+    return _selection(plan, system._replace(passes=system.passes[:1] if special else ()))
+
+
+@once
+def _fixed_iteration(plan: Planner, system: System) -> Job:
+    if fault := untrained_iteration(system, plan.recipe):
+        raise InputError(f"{system}: {fault}")
+    model, family = training.model(plan, _trained(plan, system)), training.family(plan, system.model)
+    return plan.job("select", str(system), {"iteration": system.iteration}, family, model=model)
+
+
+@once
+def _selection(plan: Planner, system: System) -> Job:
+    return plan.job(
+        "select",
+        str(system),
+        {"scoring": plan.recipe.scoring},
+        training.family(plan, system.model),
+        model=training.model(plan, _trained(plan, system)),
+        lattices=lattices(plan, system.with_model(training.origin(plan, system.model)), "dev"),
+        features=_features(plan, system, "dev"),
+        data=speech.data(plan, "dev"),
+        lang=speech.lang(plan),
+    )
+
+
+@once
+def _decoded(plan: Planner, system: System, subset: str) -> list[Job]:
+    """`system` names its adaptation, if it has any, and no other pass."""
+    own, adaptation = _trained(plan, system), system.adaptation
+    settings: dict[str, object] = {"decoding": plan.recipe.decoding}
+    inputs = {
+        "model": training.model(plan, own),
+        "graph": training.graph(plan, own, "main"),
+        "selection": selection(plan, system),
+        "data": speech.data(plan, subset),
+        "lang": speech.lang(plan),
+    }
+    stage, borrowed = "decode", []
+    if adaptation and _adapter(plan, system) == system.model:
+        stage, settings["adaptation"] = "adapt", getattr(plan.recipe.passes, adaptation)
+        inputs["basis"] = training.basis(plan, own) if adaptation == "basis" else None
+    elif adaptation:
+        borrowed = _decoded(plan, system.with_model(_adapter(plan, system)), subset)
+    vectors, kind = [], plan.recipe.models[system.model].kind
+    if kind == "sgmm":
+        settings["speaker_vectors"] = plan.recipe.speaker_vectors
+        settings["vector_per"] = "speaker" if (adaptation or plan.recipe.adaptation) == "fmllr" else "utterance"
+    elif kind == "sgmm_bmmi":  # it was trained behind the vectors of its origin
+        vectors = _decoded(plan, system.with_model(training.origin(plan, system.model)), subset)
+    return [
+        plan.job(
+            stage,
+            f"{system}/{subset}/{shard}",
+            settings,
+            training.family(plan, system.model),
+            features=features,
+            transforms=borrowed[shard - 1 : shard],
+            speaker_vectors=vectors[shard - 1 : shard],
+            **inputs,
+        )
+        for shard, features in zip(plan.shards, _features(plan, system, subset), strict=True)
+    ]
+
+
+@once
+def lattices(plan: Planner, system: System, subset: str) -> list[Job]:
+    adaptation = system.adaptation or (plan.recipe.adaptation if training.trained_adapted(plan, system.model) else None)
+    first = system._replace(passes=(adaptation,) if adaptation else ())
+    if "rescore" not in system.passes:
+        return _decoded(plan, first, subset)
+    grammars = {"old": speech.grammar(plan, "main"), "new": speech.grammar(plan, "large")}
+    return [
+        plan.job("rescore", f"{first}/{subset}/{shard}", {}, lattices=decoded, **grammars)
+        for shard, decoded in zip(plan.shards, _decoded(plan, first, subset), strict=True)
+    ]
+
+
+def _references(plan: Planner) -> dict[str, Job]:
+    return {"lang": speech.lang(plan), **{f"{subset}_data": speech.data(plan, subset) for subset in TEST_SETS}}
+
+
+@once
+def reranker(plan: Planner, system: System) -> Job:
+    return plan.job(
+        "dlm",
+        str(system),
+        {"training": plan.recipe.passes.dlm.training},
+        lattices=lattices(plan, system, "train"),
+        before=score(plan, system),
+        data=speech.data(plan, "train"),
+        lang=speech.lang(plan),
+    )
+
+
+@once
+def score(plan: Planner, system: System) -> Job:
+    """`dlm` and `mbr` take the weights and the hypotheses of the system without them."""
+    last = system.passes[-1] if system.passes else None
+    settings = {
+        "pass": last if last in ("dlm", "mbr") else None,
+        "scoring": None if last in ("dlm", "mbr") else plan.recipe.scoring,
+        "reranking": plan.recipe.passes.dlm if last == "dlm" else None,
+        "frame_shift": plan.recipe.features[system.features].frame_shift,
+    }
+    return plan.job(
+        "score",
+        str(system),
+        settings,
+        before=score(plan, system.before(last)) if last in ("dlm", "mbr") else None,
+        reranker=reranker(plan, system.before(last)) if last == "dlm" else None,
+        model=training.model(plan, _trained(plan, system)),
+        selection=selection(plan, system),
+        **{f"{subset}_lattices": lattices(plan, system, subset) for subset in TEST_SETS},
+        **_references(plan),
+    )
+
+
+@once
+def combination(plan: Planner, name: str) -> Job:
+    members, settings = parse_combination(name, plan.recipe), plan.recipe.combinations[name.rpartition(".")[2]]
+    scored = [score(plan, member) for member in members]
+    if settings.method == "search":  # it picks among the members anyway
+        scored = plan.available(scored, name) or scored
+    inputs: dict[str, Job | list[Job]] = {"members": scored, **_references(plan)}
+    if settings.method != "lattice":
+        return plan.job("combine", name, {"combination": settings}, **inputs)
+    shifts = {plan.recipe.features[member.features].frame_shift for member in members}
+    if len(shifts) > 1:
+        raise InputError(f"{name}: lattices can be combined only if their features have the same frame_shift")
+    inputs["models"] = [training.model(plan, _trained(plan, member)) for member in members]
+    for number, member in enumerate(members):
+        inputs.update({f"{subset}_lattices_{number}": lattices(plan, member, subset) for subset in TEST_SETS})
+    return plan.job("combine", name, {"combination": settings, "frame_shift": shifts.pop()}, **inputs)

@@ -1,0 +1,75 @@
+"""Declared tables: what they need, and which of their systems this corpus and these settings cannot give."""
+
+from farfield.errors import InputError, some, suggestion
+from farfield.jobs.job import Job
+from farfield.jobs.registry import STAGES
+from farfield.recipe.names import System, parse_combination, parse_system, untrained_iteration
+from farfield.recipe.tables import Histograms
+from farfield.systems import speech, wordhmm
+from farfield.systems.planner import Planner, once
+
+_OWN_FILES = ("wer", "comparisons")
+
+
+def check_table_names(plan: Planner) -> None:
+    taken = {*STAGES, *plan.recipe.combinations, *wordhmm.system_names(plan.recipe)}
+    for name in plan.recipe.tables:
+        if name in taken or name.lower() in _OWN_FILES:
+            raise InputError(f"tables.{name}: a stage, a system, a combination or a file of results/ has this name")
+
+
+def _lacking_audio(plan: Planner, frontend: str, subsets: tuple[str, ...]) -> str | None:
+    settings = plan.recipe.frontends[frontend]
+    for subset in subsets:
+        if not speech.has_audio(plan, settings.source, subset):
+            return f"the corpus has no {subset}/{settings.source}.scp"
+        if settings.source == "distant" and plan.corpus.sets[subset].channels < settings.min_channels:
+            return f"the corpus has fewer than {settings.min_channels} channels"
+    return None
+
+
+def _obstacle(plan: Planner, system: System) -> str | None:
+    trained_on = plan.recipe.frontends[system.frontend].train or system.frontend
+    return (
+        _lacking_audio(plan, system.frontend, ("dev", "eval"))
+        or _lacking_audio(plan, trained_on, ("train",))
+        or untrained_iteration(system, plan.recipe)
+    )
+
+
+def _members(plan: Planner, name: str) -> list[System]:
+    """None for a whole-word system, or for a name that planning will refuse."""
+    parts = name.split(".")
+    if len(parts) > 2:
+        return [parse_system(name, plan.recipe)]
+    return parse_combination(name, plan.recipe) if parts[-1] in plan.recipe.combinations else []
+
+
+@once
+def obstacles(plan: Planner, table: str) -> dict[str, str]:
+    """The systems that a table leaves out, each with the reason."""
+    found = {}
+    for name in plan.recipe.tables[table].systems:
+        reasons = (_obstacle(plan, member) for member in _members(plan, name))
+        if reason := next(filter(None, reasons), None):
+            found[name] = reason
+    return found
+
+
+def omissions(left_out: dict[str, str]) -> list[str]:
+    """A phrase for each reason."""
+    return [
+        f"{some(name for name in left_out if left_out[name] == reason)}, since {reason}"
+        for reason in dict.fromkeys(left_out.values())
+    ]
+
+
+def histogram_prior(plan: Planner, histograms: Histograms) -> Job:
+    name = histograms.frontend
+    if name not in plan.recipe.frontends:
+        raise InputError(f"unknown front end '{name}'. {suggestion(name, plan.recipe.frontends)}")
+    if max(histograms.hertz) > plan.rate / 2:
+        raise InputError(f"audio at {plan.rate} Hz has nothing at {max(histograms.hertz):g} Hz")
+    if not (prior := speech.prior(plan, name)):
+        raise InputError(f"the front end '{name}' has no step 'pbm', and so no histograms")
+    return prior

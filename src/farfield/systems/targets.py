@@ -1,0 +1,74 @@
+"""What the user asked for: systems, combinations, tables or stages."""
+
+from collections.abc import Sequence
+
+from farfield.errors import InputError, some, suggestion
+from farfield.jobs.job import Job, with_ancestors
+from farfield.jobs.registry import STAGES
+from farfield.recipe.names import parse_system
+from farfield.systems import recognition, tables, wordhmm
+from farfield.systems.planner import INSTALL_TORCH, Planner, once
+
+
+def scored(plan: Planner, name: str) -> Job:
+    """The job that gives a system or a combination its rows in the table."""
+    parts, recipe = name.split("."), plan.recipe
+    if whole_word := wordhmm.scored(plan, name):
+        return whole_word
+    if len(parts) > 2:
+        return recognition.score(plan, parse_system(name, recipe))
+    if parts[-1] not in recipe.combinations:
+        combinations = [f"{parts[0]}.{own}" for own in recipe.combinations if len(parts) == 2]
+        known = [*STAGES, *recipe.tables, *recipe.targets, *combinations, *wordhmm.system_names(recipe)]
+        raise InputError(f"'{name}' is no system, combination, table or stage. {suggestion(name, set(known))}")
+    return recognition.combination(plan, name)
+
+
+@once
+def left_out_of(plan: Planner, table: str) -> dict[str, str]:
+    """The systems that a table must do without, each with the reason."""
+    left_out = dict(tables.obstacles(plan, table))
+    if plan.recipe.skip_unavailable and not plan.has_torch:
+        names = [name for name in plan.recipe.tables[table].systems if name not in left_out]
+        left_out |= {name: "PyTorch is not installed" for name in names if plan.lacking_torch(scored(plan, name))}
+    return left_out
+
+
+def _table_jobs(plan: Planner, name: str) -> list[Job]:
+    table = plan.recipe.tables[name]
+    try:
+        if table.histograms:
+            return [tables.histogram_prior(plan, table.histograms)]
+        left_out = left_out_of(plan, name)
+        jobs = [scored(plan, system) for system in table.systems if system not in left_out]
+        if not jobs:
+            reasons = " and ".join(dict.fromkeys(left_out.values()))
+            raise InputError(f"nothing is left of it, since {reasons}. Name other targets; `farfield list` has them.")
+    except InputError as error:
+        raise InputError(f"tables.{name}: {error}") from error
+    plan.notes.extend(f"{name} leaves out {phrase}" for phrase in tables.omissions(left_out))
+    return jobs
+
+
+def named_targets(plan: Planner, targets: Sequence[str]) -> list[str]:
+    """The systems, combinations and tables among the targets, or else the recipe's own."""
+    return list(dict.fromkeys([name for name in targets if name not in STAGES] or plan.recipe.targets))
+
+
+def plan_targets(plan: Planner, targets: Sequence[str]) -> list[Job]:
+    """The last jobs of a run. Stages narrow the systems beside them, or else the recipe's own, to those stages."""
+    tables.check_table_names(plan)
+    stages, names = [name for name in targets if name in STAGES], named_targets(plan, targets)
+    if not names:
+        raise InputError("the recipe has no `targets`. Name a system, such as ch1.mfcc.lda.")
+    needed = (_table_jobs(plan, name) if name in plan.recipe.tables else [scored(plan, name)] for name in names)
+    jobs = list(dict.fromkeys(job for own in needed for job in own))
+    if plan.recipe.skip_unavailable and len(stages) == len(targets):
+        jobs = plan.available(jobs, "this run") or jobs
+    if stages and "results" not in stages:
+        jobs = [job for job in with_ancestors(jobs) if job.stage in stages]
+        for stage in set(stages) - {job.stage for job in jobs}:
+            raise InputError(f"none of {some(names)} has the stage '{stage}'")
+    for blocked in filter(None, map(plan.lacking_torch, jobs)):
+        raise InputError(f"{blocked.name} needs PyTorch. {INSTALL_TORCH}")
+    return jobs

@@ -1,0 +1,1 @@
+"""Snakemake, which orders, submits and retries the pending jobs."""

@@ -1,0 +1,101 @@
+"""Running Snakemake on a run's steps, and telling the user only what they need of its output."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from farfield.errors import FarfieldError
+from farfield.jobs.attempt import log_of, unfinished
+from farfield.shipped import shipped
+from farfield.workflow.scheduling.driver import STOP
+from farfield.workflow.scheduling.rules import STAND_IN, STEPS
+from farfield.workflow.workdir import PRIVATE
+
+LOG = "logs/snakemake.log"
+FAILURES_SHOWN = 10
+_PROGRESS = re.compile(r"^\d+ of \d+ steps \(.*\) done")
+_SUBMITTED = re.compile(r"submitted with SLURM jobid (\d+)|^Submitted .* external jobid '(.*)'")
+_SCHEDULER = re.compile(r"(?:SLURM-job|sbatch: error|Unable to run job|SGE job).*?(?=For further error|$)")
+_PLAIN_PATH = re.compile(r"[\w@+=:,./ -]*")
+
+
+@contextmanager
+def _stand_in(workdir: Path) -> Iterator[Path]:
+    """Cluster plugins put Snakemake's directory into shell commands, and mishandle quotes and `$` in its name."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "farfield")
+    cache.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=cache, ignore_cleanup_errors=True) as folder:
+        for name, target in {STAND_IN: "", PRIVATE: PRIVATE, "logs": "logs"}.items():
+            Path(folder, name).symlink_to(workdir.resolve() / target)
+        yield Path(folder)
+
+
+def _failure(workdir: Path, run: Path, lines: list[str]) -> FarfieldError:
+    stopped = {output: own for output, own in unfinished(workdir) if own.facts.get("run") == run.name}
+    said = list(dict.fromkeys(match[0].strip() for line in lines if (match := _SCHEDULER.search(line))))
+    if not stopped and not said:
+        early = "".join(path.read_text(errors="replace") for path in (workdir / run).glob("logs/**/*.log"))
+        tail = [*lines[-15:], *(line for line in early.splitlines(True) if not line.startswith("The log is"))]
+        return FarfieldError(f"Snakemake failed. The end of {workdir / LOG}:\n{''.join(tail[:40])}".rstrip())
+    report = ["the run stopped. The same command carries on from here."]
+    for output, own in list(stopped.items())[:FAILURES_SHOWN]:
+        report += [f"{output}: {own.error or 'it was killed, perhaps for want of memory or time'}"]
+        report += [f"  See {workdir / log_of(output)}"]
+    if len(stopped) > FAILURES_SHOWN:
+        report.append(f"`farfield status` lists all {len(stopped)} jobs.")
+    if said:
+        theirs = [path for name in ("slurm", "sge") for path in (workdir / "logs" / name).rglob("*") if path.is_file()]
+        newest = sorted(theirs, key=lambda path: path.stat().st_mtime)[-1:]
+        report += [*said[-3:], *(f"  See {path}" for path in (*newest, workdir / LOG))]
+    return FarfieldError("\n  ".join(report))
+
+
+def _follow(process: subprocess.Popen[bytes], log: Path) -> list[str]:
+    """A file, unlike a pipe, still takes Snakemake's messages when this process has been killed."""
+    lines: list[str] = []
+    with log.open(encoding="utf-8", errors="replace") as file:
+        rest, ended = "", False
+        while not ended:
+            ended = process.poll() is not None
+            *whole, rest = (rest + file.read()).split("\n")
+            for line in whole:
+                lines.append(f"{line}\n")
+                if _PROGRESS.match(line):
+                    print(line, flush=True)
+                elif match := _SUBMITTED.search(line):
+                    print(f"submitted job {match[1] or match[2]}", flush=True)
+                elif line.startswith("Trying to restart"):
+                    print("a job has failed, and is tried again with more memory and time", flush=True)
+            time.sleep(0 if ended else 0.05)
+    return lines
+
+
+def launch(workdir: Path, run: Path, arguments: Sequence[str], lock: int, on_cluster: bool, verbose: bool) -> None:
+    """Local jobs print their progress on standard output. Snakemake's own messages go to a log, unless `verbose`."""
+    command = [sys.executable, "-P", "-m", "farfield.workflow.scheduling.driver", str(os.getpid()), str(run / STEPS)]
+    command += ["--snakefile", str(shipped("Snakefile")), "--workflow-profile", "none", "--config", f"run={run}"]
+    (workdir / LOG).parent.mkdir(exist_ok=True)
+    with ExitStack() as stack:
+        place = workdir
+        if on_cluster and not _PLAIN_PATH.fullmatch(str(workdir.resolve())):
+            place = stack.enter_context(_stand_in(workdir))
+            command.append("stand_in=yes")
+        command += ["--nolock", "--drop-metadata", "--scheduler", "greedy", *arguments]
+        log = stack.enter_context((workdir / LOG).open("wb"))
+        environment = {key: value for key, value in os.environ.items() if key != "SNAKEMAKE_PROFILE"}
+        process = subprocess.Popen(
+            command, cwd=place, env=environment, pass_fds=(lock,), stderr=None if verbose else log
+        )
+        try:
+            lines = _follow(process, workdir / LOG)
+        finally:
+            process.send_signal(STOP)
+            process.wait()
+    if process.returncode:
+        raise FarfieldError("Snakemake failed, as it says above") if verbose else _failure(workdir, run, lines)

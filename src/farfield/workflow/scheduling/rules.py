@@ -1,0 +1,105 @@
+"""A run's steps as the rules see them: functions from the wildcard `step` to inputs, resources and parameters.
+
+A rule's output is a receipt in the run's own folder. So Snakemake runs every step that it is given, whatever the
+times of the files, and never removes a job's folder. Every node reads this module, so it imports little.
+"""
+
+import json
+import math
+import os
+import shlex
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from farfield.errors import FarfieldError
+from farfield.jobs.registry import STAGES
+
+RUNS = Path(".farfield/runs")
+STEPS = "steps.json"
+GROUPS = "groups"
+STAND_IN = "work"
+"""Where Snakemake runs outside the work directory, this link leads there."""
+TIME_MARGIN = 3.0
+SPARE_MINUTES = 15
+
+
+class RuleFunctions:
+    def __init__(self, config: Mapping[str, Any], base: str, is_main: bool) -> None:
+        """`farfield run` passes its run's folder as `config["run"]`. `base` is where Snakemake was started."""
+        if "run" in config:
+            folder, self._run = Path(), Path(config["run"])
+        else:
+            from farfield.workflow.scheduling.plain import plan_here
+
+            try:
+                folder, self._run = plan_here(config, Path(base), is_main)
+            except FarfieldError as error:
+                raise SystemExit(f"farfield: error: {error}") from error
+        try:
+            content = json.loads((folder / self._run / STEPS).read_text(encoding="utf-8"))
+        except FileNotFoundError:
+            raise SystemExit("The run that submitted this job has ended.") from None
+        self._steps, self._cluster = content["steps"], content["cluster"]
+        self._home = Path(STAND_IN if "stand_in" in config else ".")
+        os.environ["FARFIELD_PYTHON"] = sys.executable  # for the profiles
+        self.workdir = str(folder)
+        self.log = f"{self._run}/logs/{{step}}.log"
+        # With -P, nothing in the work directory can shadow a module.
+        job = [
+            sys.executable,
+            "-P",
+            "-m",
+            "farfield.cli.job",
+            f"--run={self._run / STEPS}",
+            f"--wait={content['wait']}",
+        ]
+        self.command = f"cd {self._home} && {shlex.join(job)}"
+        read = {name for step in self._steps.values() for name in step["after"]}
+        self.goals = [f"{self._run}/done/{name}" for name in self._steps if name not in read]
+
+    @property
+    def stages(self) -> list[str]:
+        return list(STAGES)
+
+    def receipt(self, stage: str) -> str:
+        """The output pattern for a stage's jobs, or for groups."""
+        folder = STAGES[stage].folder if stage in STAGES else stage
+        return f"{self._run}/done/{{step,{folder}(?:/.+)?}}"
+
+    def inputs(self, wildcards: Any) -> list[str]:
+        return [f"{self._run}/done/{name}" for name in self._steps[wildcards.step]["after"]]
+
+    def jobs(self, wildcards: Any) -> str:
+        return str(self._steps[wildcards.step]["jobs"])
+
+    def threads(self, wildcards: Any) -> int:
+        return int(self._steps[wildcards.step]["threads"])
+
+    def _on_disk(self, folder: str) -> float:
+        try:
+            return float(json.loads((self._home / folder / "job.json").read_bytes())["disk_mb"])
+        except (OSError, ValueError, KeyError):  # its group has yet to make it
+            return 0.0
+
+    def memory(self, wildcards: Any, attempt: int) -> int:
+        """In megabytes. A retry asks for twice as much."""
+        needs = self._steps[wildcards.step]["memory"]
+        most = max(own + sum(self._on_disk(key) * factor for key, factor in loads.items()) for own, loads in needs)
+        limit = (self._cluster["max_memory_gb"] or math.inf) * 1000
+        return math.ceil(min(most * self._cluster["memory_factor"] * 2 ** (attempt - 1), limit))
+
+    def runtime(self, wildcards: Any, attempt: int) -> int:
+        """In minutes. A retry asks for twice as much."""
+        minutes = self._steps[wildcards.step]["minutes"] * TIME_MARGIN + SPARE_MINUTES
+        return math.ceil(min(minutes * 2 ** (attempt - 1), (self._cluster["max_hours"] or math.inf) * 60))
+
+    @property
+    def placement(self) -> dict[str, Callable[[Any], Any]]:
+        """Only what the recipe sets, so that a profile's defaults hold for the rest."""
+
+        def resource(key: str) -> Callable[[Any], Any]:
+            return lambda wildcards: self._steps[wildcards.step]["placement"].get(key)
+
+        return {key: resource(key) for key in sorted({k for step in self._steps.values() for k in step["placement"]})}
