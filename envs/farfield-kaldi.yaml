@@ -5,8 +5,8 @@ channels:
   - conda-forge
   - nodefaults
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.14 # later ones lack wheels for some dependencies
   - kaldi=5.5.*=cpu*
   - pip
   - pip:
-      - ..
+      - ..[cluster]
