@@ -19,7 +19,7 @@ from support.finished import finished_workdir
 from farfield.cli.main import parse
 from farfield.formats.arpa import write_arpa
 from farfield.formats.text import read_table
-from farfield.stages.ngram import estimate_ngrams
+from farfield.stages.corpus.ngram import estimate_ngrams
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).resolve().parents[1]

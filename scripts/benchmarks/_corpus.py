@@ -14,7 +14,7 @@ from scipy import fft, signal
 
 from farfield.formats.arpa import write_arpa
 from farfield.formats.text import write_table
-from farfield.stages.ngram import estimate_ngrams
+from farfield.stages.corpus.ngram import estimate_ngrams
 
 RATE, HOP, COSINES = 16000, 160, 12
 SECONDS_PER_SENTENCE, SENTENCES_PER_SPEAKER, TEST_SHARE = 7.45, 85, 0.05

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from farfield.formats.atomic import read_json
-from farfield.recipe.catalogue import STAGES
+from farfield.jobs.registry import STAGES
 
 ENGINES = ("embedded", "kaldi")
 

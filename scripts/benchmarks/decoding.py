@@ -26,8 +26,8 @@ from farfield.formats.kaldi.gmm import GmmModel, Mixtures
 from farfield.formats.kaldi.lang import Lang
 from farfield.formats.kaldi.transitions import Transitions
 from farfield.formats.kaldi.tree import PDF_CLASS, Node, Split, Table, Tree, read_tree, write_tree
-from farfield.stages.lang import write_lang
-from farfield.stages.ngram import estimate_ngrams
+from farfield.stages.corpus.lang import write_lang
+from farfield.stages.corpus.ngram import estimate_ngrams
 
 DIM, LEAVES_PER_STATE, GAUSSIANS_PER_LEAF = 40, 21, 6
 STAGES = "grammar", "graph", "decode", "rescore"

@@ -16,11 +16,11 @@ from benchmarks._runs import ENGINES
 
 from farfield.formats.atomic import read_json
 from farfield.formats.kaldi.archive import read_matrices, write_matrices
-from farfield.recipe.job import RECORD
-from farfield.stages.features import FEATURES
-from farfield.stages.stored import remove
+from farfield.jobs.job import RECORD
+from farfield.jobs.stored import remove
+from farfield.stages.frontend.features import FEATURES
 
-PERFORM = "import json, sys; from farfield.stages.task import perform; perform(json.load(sys.stdin), 1, sys.stderr)"
+PERFORM = "import json, sys; from farfield.jobs.task import perform; perform(json.load(sys.stdin), 1, sys.stderr)"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

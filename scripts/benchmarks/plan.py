@@ -17,13 +17,13 @@ from benchmarks._runs import records
 
 from farfield.formats.atomic import read_json
 from farfield.formats.survey import SetSummary
-from farfield.recipe.job import Job, canonical, with_ancestors
+from farfield.jobs.job import Job, canonical, with_ancestors
 from farfield.recipe.load import load_recipe
 from farfield.recipe.models import SequenceTraining
 from farfield.recipe.networks import Dnn
-from farfield.recipe.plan.planner import CorpusFacts, Planner
-from farfield.recipe.plan.targets import plan_targets
-from farfield.workflow.demands import START_MINUTES, THREAD_GAIN, demand_of, hours_handled
+from farfield.systems.planner import CorpusFacts, Planner
+from farfield.systems.targets import plan_targets
+from farfield.workflow.resources import START_MINUTES, THREAD_GAIN, hours_handled, resources_of
 from farfield.workflow.workdir import PRIVATE
 
 CORPORA = {  # channels, and the speakers of each set with its hours, estimated from the numbers of utterances
@@ -145,7 +145,7 @@ def _report(recipe: str, rates: Mapping[str, Cost], core_counts: Sequence[int]) 
     jobs = _jobs_of(recipe, channels, sets)
     hours, work, by_kind, megabytes = hours_handled(jobs, sets), {}, Counter[str](), 0.0
     for job in jobs:
-        work[job.output] = demand_of(job, hours[job.output], 1, True).minutes - START_MINUTES
+        work[job.output] = resources_of(job, hours[job.output], 1, True).minutes - START_MINUTES
         if rate := rates.get(_kind(job)):
             amount = _amount(job, hours[job.output])
             work[job.output], megabytes = rate.minutes * amount, megabytes + rate.megabytes * amount
@@ -158,7 +158,7 @@ def _report(recipe: str, rates: Mapping[str, Cost], core_counts: Sequence[int]) 
     print(f"  not measured, {guessed.total() / by_kind.total():.0%} of the work: {_largest(guessed)}")
     for cores in core_counts:
         most = min(cores, MOST_THREADS) if cores > MOST_THREADS else 1  # few cores are best spent on several jobs
-        threads = {job.output: demand_of(job, hours[job.output], most, True).threads for job in jobs}
+        threads = {job.output: resources_of(job, hours[job.output], most, True).threads for job in jobs}
         minutes = {key: START_MINUTES + work[key] / count**THREAD_GAIN for key, count in threads.items()}
         clock, path = simulate(jobs, threads, minutes, cores), _critical(jobs, minutes)
         print(f"  {cores} cores: {clock / 60:.1f} h; critical path {path.total() / 60:.1f} h: {_largest(path)}")

@@ -9,13 +9,13 @@ from pathlib import Path
 from farfield.engines.options import Extraction
 from farfield.formats.atomic import read_json
 from farfield.formats.kaldi.archive import read_matrices
-from farfield.recipe.catalogue import STAGES
-from farfield.recipe.job import RECORD
-from farfield.stages.features import FEATURES
-from farfield.stages.room import responses_in
-from farfield.stages.word_outcome import CHOSEN
-from farfield.stages.word_search import remos_recogniser
-from farfield.stages.word_tuning import plain_recogniser
+from farfield.jobs.job import RECORD
+from farfield.jobs.registry import STAGES
+from farfield.stages.frontend.features import FEATURES
+from farfield.stages.wholeword.room import responses_in
+from farfield.stages.wholeword.word_outcome import CHOSEN
+from farfield.stages.wholeword.word_search import remos_recogniser
+from farfield.stages.wholeword.word_tuning import plain_recogniser
 from farfield.wordhmm.densities import Densities, Heard
 from farfield.wordhmm.model import WordModels
 from farfield.wordhmm.reverberation import estimate_reverberation

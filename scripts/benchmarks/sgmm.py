@@ -18,9 +18,9 @@ from farfield.errors import InputError
 from farfield.formats.atomic import read_json
 from farfield.formats.kaldi.archive import read_matrices, write_matrices
 from farfield.formats.kaldi.sgmm import SgmmModel
-from farfield.stages.model_folder import ModelFolder
-from farfield.stages.supervision import TrainingSet, posteriors_of
-from farfield.stages.task import Task
+from farfield.jobs.task import Task
+from farfield.stages.models.model_folder import ModelFolder
+from farfield.stages.models.supervision import TrainingSet, posteriors_of
 
 Operation = Callable[[Engine, Features], object]
 

@@ -11,7 +11,7 @@ from farfield.cli.main import main
 from farfield.engines.embedded.speech import add_deltas, splice
 from farfield.formats.atomic import read_json, write_json
 from farfield.formats.kaldi.options import read_options
-from farfield.workflow.export_model import delta_matrix
+from farfield.inference.export_model import delta_matrix
 
 pytestmark = pytest.mark.slow
 SCRIPTS = (

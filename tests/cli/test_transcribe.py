@@ -15,8 +15,8 @@ from farfield.engines.kaldi.programs import PROGRAMS
 from farfield.formats.atomic import read_json, write_json
 from farfield.formats.ctm import read_ctm
 from farfield.formats.text import read_table, write_table
+from farfield.inference import transcribe_inputs
 from farfield.scoring.wer import count_errors
-from farfield.stages import transcribe_inputs
 
 pytestmark = pytest.mark.slow
 

@@ -18,7 +18,7 @@ from farfield.formats.kaldi.fmpe import Fmpe
 from farfield.formats.kaldi.gmm import GmmModel, Mixtures
 from farfield.formats.kaldi.posterior import Posterior, read_posteriors
 from farfield.recipe.models import Complement
-from farfield.stages.frame_weights import covering, negative_part, positive_part, signed_weights
+from farfield.stages.training.frame_weights import covering, negative_part, positive_part, signed_weights
 
 SMEARED = "0,1.0:-1,1.0:2,0.5;3,0.25"
 

@@ -14,8 +14,8 @@ from farfield.engines.protocol import Boost
 from farfield.formats.kaldi.archive import write_matrices
 from farfield.formats.kaldi.lattice_io import read_lattices
 from farfield.recipe.models import Complement
-from farfield.stages.divergence import require_finite
-from farfield.stages.frame_weights import signed_weights, supervision
+from farfield.stages.training.divergence import require_finite
+from farfield.stages.training.frame_weights import signed_weights, supervision
 
 DESCENT = Descent(0.01, 128, 10.0, 0.0, 0.0)
 ADAMW = AdamW(lambda done: 0.01, 0.01, 40, 16, 0.1, 0.1, 3, 0.1, True)

@@ -13,7 +13,7 @@ from farfield.engines.embedded.transforms import semi_tied_transform
 from farfield.engines.embedded.tree_growing import grow_tree
 from farfield.engines.options import Aligning
 from farfield.formats.kaldi.gmm import GmmStats
-from farfield.stages.supervision import posteriors_of
+from farfield.stages.models.supervision import posteriors_of
 
 
 def engines(tmp_path):

@@ -13,7 +13,7 @@ from farfield.formats.arpa import write_arpa
 from farfield.formats.audio import Audio, wav_bytes
 from farfield.formats.corpus import SetSummary, check_corpus, corpus_fingerprints, find_lm
 from farfield.formats.text import read_table, write_table
-from farfield.stages.ngram import estimate_ngrams
+from farfield.stages.corpus.ngram import estimate_ngrams
 
 
 @pytest.fixture

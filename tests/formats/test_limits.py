@@ -11,8 +11,8 @@ from farfield.errors import InputError
 from farfield.formats.corpus import check_corpus
 from farfield.formats.limits import LONGEST_SECONDS, MOST_CHANNELS
 from farfield.formats.text import read_table, write_table
-from farfield.stages.data import read_set
-from farfield.stages.recordings import read_recording
+from farfield.stages.corpus.data import read_set
+from farfield.stages.corpus.recordings import read_recording
 
 
 @pytest.fixture

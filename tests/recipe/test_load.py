@@ -1,7 +1,7 @@
 import pytest
 
 from farfield.errors import InputError
-from farfield.recipe.job import canonical
+from farfield.jobs.job import canonical
 from farfield.recipe.load import load_recipe, shipped_recipes
 from farfield.recipe.models import Lda
 from farfield.recipe.names import parse_combination, parse_system

@@ -8,7 +8,7 @@ from support.runs import plan_of
 
 from farfield.errors import InputError
 from farfield.formats.text import read_table, write_table
-from farfield.recipe.catalogue import STAGES
+from farfield.jobs.registry import STAGES
 
 TARGETS = ("ch1.mfcc.mono", "ch1.mfcc.tri", "ch1.mfcc.lda", "ch1.mfcc.lda.basis.dlm.mbr", "ch1.mfcc.lda_bmmi_c")
 TRAINING = {"gmm", "denominator", "mmi", "basis"}

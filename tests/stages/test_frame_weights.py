@@ -4,7 +4,7 @@ from support.lattices import toy_transitions
 
 from farfield.formats.kaldi.posterior import Posterior
 from farfield.recipe.models import Complement
-from farfield.stages.frame_weights import negative_part, positive_part, signed_weights
+from farfield.stages.training.frame_weights import negative_part, positive_part, signed_weights
 
 TRANSITIONS = toy_transitions(2)
 

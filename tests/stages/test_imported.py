@@ -16,7 +16,7 @@ from farfield.formats.corpus import check_corpus
 from farfield.formats.kaldi.lang import Lang
 from farfield.formats.kaldi.lang_dir import check_lang, lang_digest
 from farfield.formats.text import read_table, write_table
-from farfield.workflow.export import export_system
+from farfield.inference.export import export_system
 
 pytestmark = pytest.mark.slow
 

@@ -10,7 +10,7 @@ from support.search import random_labels, sentences_of
 
 from farfield.formats.kaldi.fst import read_fst
 from farfield.formats.kaldi.lang import Lang
-from farfield.stages.lang import write_lang
+from farfield.stages.corpus.lang import write_lang
 
 AWKWARD = {
     "!SIL": [("SIL",), ("sil",)],

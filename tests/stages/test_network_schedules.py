@@ -9,9 +9,9 @@ from support.networks import Utterances
 from farfield.engines.embedded.network_scorer import NetworkScorer
 from farfield.formats.kaldi.archive import read_matrices, write_matrices
 from farfield.recipe.networks import Dnn, Tdnn, Version
-from farfield.stages.dnn import DnnSchedule
-from farfield.stages.examples import Dealer, stretched
-from farfield.stages.topologies import deepened, state_priors, width_for
+from farfield.stages.training.dnn import DnnSchedule
+from farfield.stages.training.examples import ExampleSampler, stretched
+from farfield.stages.training.topologies import deepened, state_priors, width_for
 
 
 def test_the_learning_rate_falls_exponentially_between_the_papers_values():
@@ -56,7 +56,7 @@ def test_each_utterance_is_dealt_once_in_each_version(reference, tmp_path, itera
     features = replace(speech.features, adaptation={key: 3 * np.eye(40, 41) for key in speech.frames})
     settings = Dnn(epochs=2, iterations=iterations, weaken_adaptation=0.5, **other)
     archives = {Version(): features.archives, settings.versions[1]: [tmp_path / "fast.ark"]}
-    dealer, seen = Dealer(features, archives, speech.pdfs, settings, jobs, tmp_path), Counter()
+    dealer, seen = ExampleSampler(features, archives, speech.pdfs, settings, jobs, tmp_path), Counter()
     for iteration in range(1, dealer.iterations + 1):
         for share in dealer.deal(iteration):
             assert share.pdfs
@@ -69,9 +69,11 @@ def test_each_utterance_is_dealt_once_in_each_version(reference, tmp_path, itera
 
 
 def test_a_large_corpus_gets_more_iterations(reference, tmp_path, monkeypatch):
-    monkeypatch.setattr("farfield.stages.examples.MAX_SHARE_FRAMES", 1000)
+    monkeypatch.setattr("farfield.stages.training.examples.MAX_SHARE_FRAMES", 1000)
     speech = Utterances(reference)
-    dealer = Dealer(speech.features, {Version(): speech.features.archives}, speech.pdfs, Dnn(iterations=1), 1, tmp_path)
+    dealer = ExampleSampler(
+        speech.features, {Version(): speech.features.archives}, speech.pdfs, Dnn(iterations=1), 1, tmp_path
+    )
     assert dealer.iterations >= 15 * sum(map(len, speech.pdfs.values())) / 1000
 
 

@@ -14,7 +14,7 @@ from support.runs import plan_of, run_jobs
 from farfield.engines.network_protocol import DivergenceError
 from farfield.errors import InputError
 from farfield.formats.kaldi.nnet2 import Network
-from farfield.stages.examples import Dealer
+from farfield.stages.training.examples import ExampleSampler
 
 SMALL = [
     "models.dnn={width: 32, epochs: 6, iterations: 3, jobs: 2, splice: [1, 1], speeds: [1], learning_rate: 0.02}",
@@ -89,7 +89,7 @@ def test_the_input_is_a_setting(work, features, kind, dim):
 @needs_torch
 @pytest.mark.parametrize("kind", ["dnn", "tdnn"])
 def test_divergence_keeps_the_last_good_model_and_training_resumes_from_it(work, monkeypatch, kind):
-    target, deal, dealt = f"ch1.mfcc.{kind}", Dealer.deal, []
+    target, deal, dealt = f"ch1.mfcc.{kind}", ExampleSampler.deal, []
     run(work, target, "dnn")
     expected = (work / "dnn" / target / "final.mdl").read_bytes()
     shutil.rmtree(work / "dnn")
@@ -100,11 +100,13 @@ def test_divergence_keeps_the_last_good_model_and_training_resumes_from_it(work,
             next(iter(shares[0].features.adaptation.values()))[:] = np.nan
         return shares
 
-    monkeypatch.setattr(Dealer, "deal", poisoned)
+    monkeypatch.setattr(ExampleSampler, "deal", poisoned)
     with pytest.raises(DivergenceError, match=rf"not finite in iteration 3.*models\.{kind}\.learning_rate") as caught:
         run(work, target, "dnn")
     assert np.isfinite(flat(Network.read(Path(re.search(r"model is (.*)\. Lower", str(caught.value))[1])))).all()
-    monkeypatch.setattr(Dealer, "deal", lambda self, iteration: dealt.append(iteration) or deal(self, iteration))
+    monkeypatch.setattr(
+        ExampleSampler, "deal", lambda self, iteration: dealt.append(iteration) or deal(self, iteration)
+    )
     run(work, target, "dnn")
     assert dealt == [3]
     assert (work / "dnn" / target / "final.mdl").read_bytes() == expected

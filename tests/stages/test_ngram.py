@@ -3,7 +3,7 @@ import random
 import pytest
 
 from farfield.formats.arpa import read_arpa, write_arpa
-from farfield.stages.ngram import estimate_ngrams
+from farfield.stages.corpus.ngram import estimate_ngrams
 
 VOCABULARY = ["a", "b", "c", "unseen"]
 

@@ -15,7 +15,7 @@ from farfield.formats.kaldi.gmm import GmmModel
 from farfield.formats.kaldi.lattice import Lattice
 from farfield.formats.kaldi.lattice_io import read_lattices, write_lattices
 from farfield.formats.text import read_table, write_table
-from farfield.stages.checkpoint import Checkpoint
+from farfield.stages.training.checkpoint import Checkpoint
 
 pytestmark = pytest.mark.slow
 FACETS = ("features", "alignment", "gmm", "trees", "transforms", "adaptation", "discriminative", "decoding", "lattices")

@@ -17,11 +17,11 @@ from farfield.engines.engine import Engine
 from farfield.engines.subspace_protocol import Step
 from farfield.errors import FarfieldError
 from farfield.formats.kaldi.sgmm import SgmmModel, read_vectors
+from farfield.jobs.task import perform
 from farfield.recipe.subspace import Sgmm
-from farfield.stages.model_folder import ModelFolder
-from farfield.stages.sgmm import groups_of
-from farfield.stages.supervision import posteriors_of
-from farfield.stages.task import perform
+from farfield.stages.models.model_folder import ModelFolder
+from farfield.stages.models.supervision import posteriors_of
+from farfield.stages.training.sgmm import groups_of
 from farfield.workflow.request import Request, make_plan
 
 SMALL = [

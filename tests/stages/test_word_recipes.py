@@ -10,7 +10,7 @@ from support.corpus import make_corpus
 from support.runs import plan_of, run_jobs, table, wer
 
 from farfield.errors import InputError
-from farfield.stages.room import responses_in
+from farfield.stages.wholeword.room import responses_in
 from farfield.wordhmm.responses import lead_of
 
 SHORT_WORDS = "wordhmm.training={word_states: 8, iterations: 6, split_iterations: 2}"

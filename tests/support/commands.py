@@ -13,8 +13,8 @@ from support.runs import TINY, plan_of
 
 from farfield.cli.main import main
 from farfield.formats.atomic import write_json
-from farfield.stages.task import perform
-from farfield.workflow.agenda import Agenda
+from farfield.jobs.task import perform
+from farfield.workflow.pending import PendingJobs
 from farfield.workflow.reasons import Reasons
 
 
@@ -53,14 +53,14 @@ def wait_for(condition, seconds=300):
 def reasons(corpus, workdir, *targets, rerun=(), **options):
     """The jobs that a run would do, each with its reason."""
     plan = plan_of(corpus, workdir, *targets, **options)
-    agenda = Agenda(plan.goals, workdir, rerun)
-    why = Reasons(agenda, plan.recipe)
-    return {job.output: why.of(job) for job in agenda.pending}
+    work = PendingJobs(plan.goals, workdir, rerun)
+    why = Reasons(work, plan.recipe)
+    return {job.output: why.of(job) for job in work.pending}
 
 
 def catch_up(corpus, workdir, *targets, threads=1, **options):
     """Do the jobs that a run would do, in this process, and return them."""
-    pending = Agenda(plan_of(corpus, workdir, *targets, record=True, **options).goals, workdir).pending
+    pending = PendingJobs(plan_of(corpus, workdir, *targets, record=True, **options).goals, workdir).pending
     with contextlib.chdir(workdir), contextlib.redirect_stdout(io.StringIO()), Path("jobs.log").open("a") as log:
         for job in pending:
             perform(json.loads(job.describe()), threads, log)

@@ -11,7 +11,7 @@ from farfield.engines.inputs import Features
 from farfield.formats.kaldi.archive import read_integer_vectors, read_matrices
 from farfield.formats.kaldi.lang import Lang
 from farfield.formats.kaldi.transitions import read_transitions
-from farfield.stages.topologies import grown, without_layers
+from farfield.stages.training.topologies import grown, without_layers
 
 needs_torch = pytest.mark.skipif(not importlib.util.find_spec("torch"), reason="PyTorch is not installed")
 both_trainers = pytest.mark.parametrize(

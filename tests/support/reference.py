@@ -9,7 +9,7 @@ from farfield.formats.kaldi.fst import read_fst
 from farfield.formats.kaldi.gmm import GmmModel
 from farfield.formats.kaldi.lang import Lang
 from farfield.formats.kaldi.tree import read_tree
-from farfield.stages.supervision import posteriors_of
+from farfield.stages.models.supervision import posteriors_of
 
 
 def pronunciations_in(path):

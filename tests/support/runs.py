@@ -7,7 +7,7 @@ import json
 from pathlib import Path
 
 from farfield.formats.atomic import read_json
-from farfield.stages.task import perform
+from farfield.jobs.task import perform
 from farfield.workflow.request import Request, make_plan
 
 TINY = Path(__file__).with_name("tiny.yaml")

@@ -12,9 +12,9 @@ from support.runs import plan_of
 
 from farfield.formats.atomic import write_json, write_text
 from farfield.formats.text import read_table, write_table
-from farfield.recipe.catalogue import SCORED_STAGES
+from farfield.jobs.registry import scored_stages
+from farfield.jobs.task import perform
 from farfield.scoring.scored import ScoredUtterance, SystemResult
-from farfield.stages.task import perform
 
 SIM = [f"sim_room{room}_{place}" for room in (1, 2, 3) for place in ("near", "far")]
 REAL = ["real_room1_near", "real_room1_far"]
@@ -58,7 +58,7 @@ def run_results(corpus, workdir, *targets, **options):
     plan = plan_of(corpus, workdir, *targets, record=True, **options)
     with contextlib.chdir(workdir):
         for job in plan.jobs:
-            if job.stage in SCORED_STAGES:
+            if job.stage in scored_stages():
                 sets = {subset: _utterances(corpus, subset, job.name) for subset in ("dev", "eval")}
                 SystemResult(job.name, sets).save(Path(job.output, "result.json"))
                 cost = {"farfield": "0", "seconds": 1, "cpu_seconds": 1, "peak_mb": 1, "notes": []}

@@ -7,20 +7,21 @@ from graphlib import TopologicalSorter
 from types import SimpleNamespace
 
 import pytest
-from farfield.recipe.catalogue import STAGES, Stage
-from farfield.recipe.job import Job
-from farfield.workflow.agenda import Agenda
-from farfield.workflow.demands import Demand, demand_of, hours_handled, is_bulky
-from farfield.workflow.gridengine import qsub_arguments
-from farfield.workflow.groups import grouped
-from farfield.workflow.handover import handed_over, steps_of
-from farfield.workflow.profiles import find_profile
-from farfield.workflow.wiring import Wiring
 from support.commands import farfield, run_arguments
 from support.runs import plan_of
 
 from farfield.formats.atomic import write_json
+from farfield.jobs.job import Job
+from farfield.jobs.registry import STAGES, is_bulky
+from farfield.jobs.stage import Stage
 from farfield.recipe.cluster import Cluster
+from farfield.workflow.cluster.gridengine import qsub_arguments
+from farfield.workflow.cluster.groups import grouped
+from farfield.workflow.cluster.profiles import find_profile
+from farfield.workflow.pending import PendingJobs
+from farfield.workflow.resources import JobResources, hours_handled, resources_of
+from farfield.workflow.scheduling.rules import RuleFunctions
+from farfield.workflow.scheduling.steps import run_folder, steps_of
 
 MODEL, LATTICES = "gmm/ch1.mfcc.mono", "lattices/ch1.mfcc.mono/dev/1"
 
@@ -34,10 +35,10 @@ def asked(tiny_corpus, tmp_path, monkeypatch):
     def ask(step, *overrides, hours=15, attempt=1, target="ch1.mfcc.mono"):
         plan = plan_of(tiny_corpus, tmp_path, target, overrides=["cluster.group_minutes=0", *overrides], record=True)
         plan = replace(plan, sets=dict.fromkeys(plan.sets, (hours, 80)))
-        with handed_over(
-            tmp_path, steps_of(plan, Agenda(plan.goals, tmp_path), 16, True), plan.recipe.cluster, 0
+        with run_folder(
+            tmp_path, steps_of(plan, PendingJobs(plan.goals, tmp_path), 16, True), plan.recipe.cluster, 0
         ) as run:
-            wiring, name = Wiring({"run": str(run)}, ".", True), SimpleNamespace(step=step)
+            wiring, name = RuleFunctions({"run": str(run)}, ".", True), SimpleNamespace(step=step)
         placed = {key: value for key, own in wiring.placement.items() if (value := own(name))}
         sizes = {"mem_mb": wiring.memory(name, attempt), "runtime": wiring.runtime(name, attempt)}
         return {"threads": wiring.threads(name), **sizes, **placed}
@@ -90,7 +91,7 @@ def test_a_new_stage_is_kept_and_gets_resources(monkeypatch):
     monkeypatch.setitem(STAGES, "novel", Stage("novel", 1, (), ""))
     job = Job("novel", "x", None, {}, {"data": [data := Job("data", "dev", None, {})]})
     hours = hours_handled([data, job], {"train": (10, 5), "dev": (2, 5)})[job.output]
-    assert hours == 2 and demand_of(job, hours, 16, True).minutes > 1 and not is_bulky("novel")
+    assert hours == 2 and resources_of(job, hours, 16, True).minutes > 1 and not is_bulky("novel")
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -100,7 +101,7 @@ def test_groups_keep_the_order_the_limit_and_gpus_apart(seed):
         parents = rng.sample(jobs, min(len(jobs), rng.randrange(3)))
         family = rng.randrange(6)
         jobs.append(Job("decode", f"{family}/{number}", None, {}, {"any": parents}))
-        demands[jobs[-1].output] = Demand(1, rng.choice([0.1, 1, 4, 30]), 1, {}, family == 0)
+        demands[jobs[-1].output] = JobResources(1, rng.choice([0.1, 1, 4, 30]), 1, {}, family == 0)
     groups = grouped(jobs, demands, 10)
     place = {job: (index, order) for index, group in enumerate(groups) for order, job in enumerate(group)}
     assert sum(map(len, groups)) == len(place) == len(jobs) > len(groups)
@@ -114,10 +115,10 @@ def test_groups_keep_the_order_the_limit_and_gpus_apart(seed):
 
 def test_short_shards_are_submitted_together(tiny_corpus, tmp_path):
     plan = plan_of(tiny_corpus, tmp_path, "ds.mfcc.lda", overrides=["shards=16"])
-    plan, agenda = replace(plan, sets=dict.fromkeys(plan.sets, (15, 80))), Agenda(plan.goals, tmp_path)
-    steps = steps_of(plan, agenda, 16, True)
+    plan, work = replace(plan, sets=dict.fromkeys(plan.sets, (15, 80))), PendingJobs(plan.goals, tmp_path)
+    steps = steps_of(plan, work, 16, True)
     members = [json.loads(line)["output"] for step in steps.values() for line in step["jobs"].splitlines()]
-    assert sorted(members) == sorted(job.output for job in agenda.pending) == sorted(steps_of(plan, agenda, 16, False))
+    assert sorted(members) == sorted(job.output for job in work.pending) == sorted(steps_of(plan, work, 16, False))
     assert not any(name.startswith("features") for name in steps) and "gmm/ds.mfcc.lda" in steps
 
 

@@ -23,7 +23,15 @@ onsuccess:
 
 def drive(folder, *arguments):
     (folder / "Snakefile").write_text(SNAKEFILE)
-    command = [sys.executable, "-m", "farfield.workflow.driver", str(os.getpid()), "steps", "--cores=1", *arguments]
+    command = [
+        sys.executable,
+        "-m",
+        "farfield.workflow.scheduling.driver",
+        str(os.getpid()),
+        "steps",
+        "--cores=1",
+        *arguments,
+    ]
     return subprocess.run([*command, "--scheduler=greedy"], cwd=folder, capture_output=True, text=True)
 
 

@@ -4,10 +4,10 @@ import shutil
 from fnmatch import fnmatch
 
 import pytest
-from farfield.recipe.catalogue import STAGES
 from support.commands import catch_up, pretend, reasons
 
 from farfield.formats.atomic import read_json, write_json
+from farfield.jobs.registry import STAGES
 from farfield.recipe.schema import Recipe
 from farfield.workflow.reasons import with_shards_joined
 

@@ -13,8 +13,6 @@ import time
 
 import psutil
 import pytest
-from farfield.stages.ngram import estimate_ngrams
-from farfield.stages.stored import all_stored
 from support.commands import catch_up, jobs_in, python, run_arguments, wait_for
 from support.engines import both_engines, needs_kaldi
 from support.runs import run_jobs
@@ -22,6 +20,8 @@ from support.untidy import FORMS
 
 from farfield.formats.arpa import write_arpa
 from farfield.formats.text import read_table
+from farfield.jobs.stored import all_stored
+from farfield.stages.corpus.ngram import estimate_ngrams
 
 pytestmark = pytest.mark.slow
 

@@ -5,12 +5,12 @@ import re
 import shutil
 
 import pytest
-from farfield.stages.attempt import Attempt
-from farfield.stages.stored import all_stored
-from farfield.workflow.agenda import Agenda
 from support.commands import catch_up, farfield, reasons, run_arguments
 from support.runs import TINY, plan_of, table
 
+from farfield.jobs.attempt import Attempt
+from farfield.jobs.stored import all_stored
+from farfield.workflow.pending import PendingJobs
 from farfield.workflow.status import Status
 from farfield.workflow.workdir import locked
 
@@ -126,7 +126,7 @@ def test_a_copied_corpus_retrains_nothing_unless_a_sample_differs(tiny_corpus, w
 
 def test_a_rerun_is_remembered_for_all_that_follows(tiny_corpus, work):
     catch_up(tiny_corpus, work, f"{SYSTEM}.mbr")
-    Agenda(plan_of(tiny_corpus, work, SYSTEM).goals, work, ["decode"]).mark_reruns()
+    PendingJobs(plan_of(tiny_corpus, work, SYSTEM).goals, work, ["decode"]).mark_reruns()
     assert catch_up(tiny_corpus, work, SYSTEM) == DECODING | {f"scores/{SYSTEM}", "results"}
     assert not reasons(tiny_corpus, work, SYSTEM) and states(work) == {f"scores/{SYSTEM}.mbr": "stale"}
     assert reasons(tiny_corpus, work, f"{SYSTEM}.mbr")[f"scores/{SYSTEM}.mbr"] == "an earlier --rerun asked for it"
