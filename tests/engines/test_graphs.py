@@ -7,6 +7,7 @@ import pytest
 from support.engines import both_engines, make_engine, needs_kaldi
 from support.search import fst_of, random_labels, sentences_of
 
+from farfield.engines.graph_weights import exchange_transitions
 from farfield.errors import InputError
 from farfield.formats.arpa import write_arpa
 from farfield.formats.kaldi.fst import read_fst, write_fst
@@ -110,3 +111,14 @@ def test_a_grammar_over_other_words_is_refused(engine_name, tmp_path):
     with pytest.raises(InputError, match="no sentence"):
         make_engine(engine_name, tmp_path).graphs.hclg(lang, tmp_path / "G.fst", tree, transitions, tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+@both_engines("graphs")
+@pytest.mark.parametrize("topology", [None, with_skips_and_returns])
+def test_a_trees_graph_with_a_models_transitions_is_that_models_graph(engine_name, topology, tmp_path):
+    lang, tree, trained = small_task(tmp_path, 3, topology)
+    plain = Transitions.of_tree(tree, trained.topology)
+    graph = read_fst(build(engine_name, tmp_path, lang, tree, plain))
+    exchange_transitions(graph, plain, trained)
+    write_fst(tmp_path / "shared.fst", graph, "const")
+    assert_equivalent(tmp_path / "shared.fst", build(engine_name, tmp_path, lang, tree, trained))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from farfield.errors import FarfieldError
 from farfield.formats.kaldi.archive import Alignments
 from farfield.formats.kaldi.nnet2 import Network
 from farfield.formats.kaldi.posterior import Posterior
+
+Device = Literal["auto", "cpu", "cuda"]
 
 
 class DivergenceError(FarfieldError):
@@ -72,6 +74,9 @@ class Contest(NamedTuple):
 
 class NetworkFacet(Protocol):
     """Training raises `DivergenceError`, or returns numbers that are not finite, if it diverges."""
+
+    def use_device(self, wanted: Device) -> Device:
+        """Train all further networks, time-delay ones too, on this device. Returns the one that it will be."""
 
     def frames(self, features: Features) -> Iterator[np.ndarray]:
         """Each utterance (T, dim) as a network would get it."""

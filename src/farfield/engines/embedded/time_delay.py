@@ -17,8 +17,10 @@ class Facet:
     def train(self, network: Network, examples: Examples, step: AdamW, moments: Moments) -> tuple[Learned, Moments]:
         space = self.workspace
         chunks = Chunks(network, Speech(examples.features, space.folder, space.threads), examples.pdfs, step.chunk)
-        return train(network, chunks, step, moments, examples.seed, space.threads)
+        return train(network, chunks, step, moments, examples.seed, space.threads, space.device)
 
     def sequence(self, network: Network, features: Features, contest: Contest, learning_rate: float) -> Network:
         space = self.workspace
-        return train_on_lattices(network, space.speech(features), contest, "adam", learning_rate, space.threads)
+        return train_on_lattices(
+            network, space.speech(features), contest, "adam", learning_rate, space.threads, space.device
+        )

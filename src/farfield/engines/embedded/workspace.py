@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from farfield.engines.embedded.speech import Speech, Static, load_static
 from farfield.engines.inputs import Features
+from farfield.engines.network_protocol import Device
 from farfield.engines.recent import Recent
 from farfield.engines.subspace_protocol import LastSelection
 from farfield.parallel import ordered_map
@@ -21,6 +22,7 @@ class Workspace:
     def __init__(self, scratch: Path, threads: int, log: TextIO) -> None:
         scratch.mkdir(parents=True, exist_ok=True)
         self.folder, self.threads, self.log = scratch, threads, log
+        self.device: Device = "auto"
         # We thread over utterances, and a threaded BLAS would make sums depend on the number of cores.
         threadpool_limits(1, user_api="blas")
         static: Recent[tuple[Path, ...], Static] = Recent(1, lambda archives: load_static(archives, scratch))

@@ -9,7 +9,7 @@ import numpy as np
 from farfield.engines.inputs import Features
 from farfield.engines.kaldi.pipeline import Command, KaldiError, flags
 from farfield.engines.kaldi.workspace import Part, Workspace
-from farfield.engines.network_protocol import Contest, Descent, DivergenceError, Examples, Learned
+from farfield.engines.network_protocol import Contest, Descent, Device, DivergenceError, Examples, Learned
 from farfield.formats.kaldi.archive import read_matrices
 from farfield.formats.kaldi.nnet2 import Network, Training
 from farfield.formats.kaldi.posterior import Posterior
@@ -33,6 +33,9 @@ def rescoring(space: Workspace, network: Network, part: Part, keys: Sequence[str
 class Facet:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
+
+    def use_device(self, wanted: Device) -> Device:
+        return "cpu"
 
     def frames(self, features: Features) -> Iterator[np.ndarray]:
         space, name = self.workspace, self.workspace.name("ark")

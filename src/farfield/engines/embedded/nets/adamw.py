@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from farfield.engines.embedded.nets.chunks import NO_LABEL, Chunks, add_noise, dropout_masks, mask
 from farfield.engines.embedded.nets.model import Model, has_bfloat16, one_core
-from farfield.engines.network_protocol import AdamW, DivergenceError, Learned, Moments
+from farfield.engines.network_protocol import AdamW, Device, DivergenceError, Learned, Moments
 from farfield.formats.kaldi.nnet2 import Network
 
 CHUNKS_PER_CORE = 16
@@ -45,9 +45,9 @@ def _pieces(whole: Piece, size: int) -> list[Piece]:
 
 
 def train(
-    network: Network, chunks: Chunks, step: AdamW, moments: Moments, seed: int, threads: int
+    network: Network, chunks: Chunks, step: AdamW, moments: Moments, seed: int, threads: int, device: Device = "auto"
 ) -> tuple[Learned, Moments]:
-    model, rng = Model(network), np.random.default_rng(seed)
+    model, rng = Model(network, device), np.random.default_rng(seed)
     optimiser, reduced = _optimiser(model, step.weight_decay, moments), step.bfloat16 and has_bfloat16(model.device)
     size = CHUNKS_PER_CORE if model.device.type == "cpu" else step.minibatch
     full, steps = step.minibatch * step.chunk, math.ceil(len(chunks) / step.minibatch)

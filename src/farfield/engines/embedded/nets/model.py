@@ -8,6 +8,8 @@ import numpy as np
 import torch
 from torch.nn import functional
 
+from farfield.engines.network_protocol import Device
+from farfield.errors import InputError
 from farfield.formats.kaldi.nnet2 import MIN_MEAN_SQUARE, Network
 from farfield.parallel import ordered_map
 
@@ -16,7 +18,13 @@ Trace = list[tuple[torch.Tensor, torch.Tensor]]
 """The input and the output of each layer's affine map."""
 
 
-def best_device() -> torch.device:
+def best_device(wanted: Device = "auto") -> torch.device:
+    if wanted == "cpu":
+        return torch.device("cpu")
+    if wanted == "cuda" and not torch.cuda.is_available():
+        raise InputError(
+            "`device` is cuda, and PyTorch finds no GPU. On a cluster, set cluster.gpu; or set device=cpu."
+        )
     return torch.device("cuda" if torch.cuda.is_available() else "cpu")
 
 
@@ -67,8 +75,8 @@ _ACTIVATIONS: dict[str, Callable[[torch.Tensor], torch.Tensor]] = {
 class Model:
     """`parameters` are in the order of `Network.parameters`."""
 
-    def __init__(self, network: Network) -> None:
-        self.source, self.device = network, best_device()
+    def __init__(self, network: Network, device: Device = "auto") -> None:
+        self.source, self.device = network, best_device(device)
         self.parameters = [torch.tensor(array, device=self.device, requires_grad=True) for array in network.parameters]
 
     def tensor(self, array: np.ndarray) -> torch.Tensor:

@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from farfield.engines.embedded.nets.chunks import Chunks, add_noise, dropout_masks
 from farfield.engines.embedded.nets.model import Model, Trace, one_core
-from farfield.engines.network_protocol import Descent, DivergenceError, Learned
+from farfield.engines.network_protocol import Descent, Device, DivergenceError, Learned
 from farfield.formats.kaldi.nnet2 import FISHER_SMOOTHING, Network
 
 TINY = 1e-20
@@ -44,9 +44,9 @@ def _update(
     bias.addmv_(derivative.T, x[:, -1])
 
 
-def descend(network: Network, frames: Chunks, step: Descent, seed: int) -> Learned:
+def descend(network: Network, frames: Chunks, step: Descent, seed: int, device: Device = "auto") -> Learned:
     """One pass over chunks of one frame."""
-    model, rng, total = Model(network), np.random.default_rng(seed), 0.0
+    model, rng, total = Model(network, device), np.random.default_rng(seed), 0.0
     with one_core():
         for inputs, pdfs in frames.minibatches(step.minibatch, rng):
             add_noise(inputs, step.input_noise, rng)

@@ -8,7 +8,7 @@ import torch
 from farfield.engines.embedded.lattice.frames import sequence_posterior
 from farfield.engines.embedded.nets.model import Model, one_core
 from farfield.engines.embedded.speech import Speech
-from farfield.engines.network_protocol import Contest, DivergenceError
+from farfield.engines.network_protocol import Contest, Device, DivergenceError
 from farfield.engines.usable_lattices import LatticeIndex
 from farfield.formats.kaldi.lattice import Lattice
 from farfield.formats.kaldi.nnet2 import Network
@@ -32,9 +32,15 @@ def sequence_loss(model: Model, key: str, frames: np.ndarray, lattice: Lattice, 
 
 
 def train_on_lattices(
-    network: Network, speech: Speech, contest: Contest, method: Literal["sgd", "adam"], rate: float, threads: int
+    network: Network,
+    speech: Speech,
+    contest: Contest,
+    method: Literal["sgd", "adam"],
+    rate: float,
+    threads: int,
+    device: Device = "auto",
 ) -> Network:
-    model, lattices = Model(network), LatticeIndex(contest.lattices, network.transitions)
+    model, lattices = Model(network, device), LatticeIndex(contest.lattices, network.transitions)
     optimiser = (torch.optim.SGD if method == "sgd" else torch.optim.Adam)(model.parameters, lr=rate, fused=True)
 
     def loss(entry: tuple[str, Lattice]) -> torch.Tensor:
