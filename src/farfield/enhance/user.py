@@ -90,7 +90,7 @@ def _call_function(step: Function, samples: np.ndarray, rate: int, name: str) ->
         try:
             result = function(samples.copy(), rate, **step.model_copy(deep=True).options)
         except (Exception, SystemExit) as error:
-            raise InputError(f"{step.function} failed on {name}: {_describe(error)}") from error
+            raise InputError(f"{step.function} failed on {name}: {describe_failure(error)}") from error
         origin = f"The result of {step.function} for {name}"
         return _fitted(_as_samples(result, samples.shape[1], origin), samples.shape[1], rate, origin)
 
@@ -113,7 +113,7 @@ def _as_samples(result: Any, length: int, origin: str) -> np.ndarray:
     return samples
 
 
-def _describe(error: BaseException) -> str:
+def describe_failure(error: BaseException) -> str:
     """The exception with the lines that led to it, less our own and those of the import machinery."""
     frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename != __file__ and f.filename[0] != "<"]
     places = "".join(f"\n  {frame.filename}, line {frame.lineno}: {frame.line}" for frame in frames[-6:])
@@ -129,7 +129,7 @@ def load_function(target: str) -> Callable[..., Any]:
     try:
         module = _import_file(file) if is_file_name(place) else importlib.import_module(place)
     except (Exception, SystemExit) as error:
-        raise InputError(f"{file} cannot be imported: {_describe(error)}") from error
+        raise InputError(f"{file} cannot be imported: {describe_failure(error)}") from error
     if not callable(function := getattr(module, name, None)):
         known = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
         raise InputError(f"{file} has no function '{name}'. {suggestion(name, known)}")
@@ -158,16 +158,20 @@ def _import_file(file: Path) -> ModuleType:
     return module
 
 
+def run_program(arguments: list[str], origin: str, stderr: int) -> subprocess.CompletedProcess[bytes]:
+    try:
+        return subprocess.run(arguments, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=stderr)
+    except OSError as error:
+        raise InputError(f"{origin} cannot be started: {error.strerror}. Check the program's name.") from error
+
+
 def _run_command(step: Command, samples: np.ndarray, rate: int, name: str) -> np.ndarray:
     origin = f"`{shlex.join(step.command)}`"
     with tempfile.TemporaryDirectory(prefix="farfield-") as folder:
         source, target = Path(folder, "input.wav"), Path(folder, "output.wav")
         gain = write_pcm(source, samples, rate)
         arguments = [word.replace("{input}", str(source)).replace("{output}", str(target)) for word in step.command]
-        try:
-            done = subprocess.run(arguments, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-        except OSError as error:
-            raise InputError(f"{origin} cannot be started: {error.strerror}. Check the program's name.") from error
+        done = run_program(arguments, origin, stderr=subprocess.STDOUT)
         if done.returncode or not target.is_file():
             cause = f"ended with status {done.returncode}" if done.returncode else "wrote nothing to {output}"
             said = "".join(f"\n  {line}" for line in done.stdout.decode(errors="replace").splitlines()[-8:])

@@ -1,4 +1,4 @@
-"""Finds the files behind a user's front end, and notices when they change. Nothing here runs the user's code."""
+"""Finds the files behind the user's own code, and notices when they change. Nothing here runs that code."""
 
 import ast
 import hashlib
@@ -92,7 +92,7 @@ def source_file(module: str) -> Path:
     """The file of `file.py` or `package.module`."""
     if is_file_name(module):
         if not _is_file(module):
-            raise InputError(f"{module}: the front end's file does not exist. Paths start at the recipe's folder.")
+            raise InputError(f"{module}: the file does not exist. Paths start at the recipe's folder.")
         return Path(module).absolute()
     top, *rest = module.split(".")
     spec = importlib.util.find_spec(top) if top.isidentifier() else None  # a top-level name is found unimported
@@ -101,7 +101,7 @@ def source_file(module: str) -> Path:
     for folder in (spec and spec.submodule_search_locations) or ():
         if file := _module_file(Path(folder), rest):
             return file
-    raise InputError(f"The front end's module '{module}' was not found. Install it, or name its file: file.py:name.")
+    raise InputError(f"The module '{module}' was not found. Install it, or name its file: file.py:name.")
 
 
 def _imported_modules(file: Path, roots: list[Path]) -> Iterator[tuple[Path, list[str]]]:
@@ -162,14 +162,14 @@ def _command_files(step: Command) -> Iterator[Path]:
     program = shutil.which(step.command[0])
     if program is None:
         cause = "is not executable: chmod +x it" if _is_file(step.command[0]) else "was not found"
-        raise InputError(f"The front end's program '{step.command[0]}' {cause}.")
+        raise InputError(f"The program '{step.command[0]}' {cause}.")
     with Path(program).open("rb") as stream:
         is_own = stream.read(2) == b"#!" or "/" in step.command[0]
     for word in [program] * is_own + [_split_flag(word)[1] for word in step.command[1:]]:
         if _is_file(word):
             yield from local_sources(Path(word).absolute()) if word.endswith(".py") else [Path(word)]
         elif word.endswith(SCRIPT_SUFFIXES) and not {" ", "{"} & set(word):
-            raise InputError(f"{word}: the front end's script does not exist. Paths start at the recipe's folder.")
+            raise InputError(f"{word}: the script does not exist. Paths start at the recipe's folder.")
 
 
 def _command_paths(step: Command) -> Iterator[Path]:
@@ -200,8 +200,8 @@ def tracked_paths(chain: Iterable[Step], folder: str | None, untracked: Iterable
     for path in filter(Path.is_dir, paths):
         if next(islice(visible_files(path), MOST_FILES, None), None):
             raise InputError(
-                f"{path}, which a front end names, has more than {MOST_FILES:,} files to follow. "
-                "Name a smaller folder, or list this one under the front end's `untracked`."
+                f"{path}, which the recipe names, has more than {MOST_FILES:,} files to follow. "
+                "Name a smaller folder, or list this one under `untracked` beside it."
             )
     if folder:
         _require_folder(Path(folder))
@@ -216,7 +216,7 @@ def fingerprint(chain: Iterable[Step], folder: str | None, untracked: Iterable[s
         try:
             digest.update(bytes.fromhex(path_digest(path)))
         except OSError as error:
-            raise InputError(f"{error.filename}, which a front end names, cannot be read: {error.strerror}.") from error
+            raise InputError(f"{error.filename}, which the recipe names, cannot be read: {error.strerror}.") from error
     return digest.hexdigest()[:16]
 
 
