@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 from farfield.errors import InputError
-from farfield.formats import containers
+from farfield.formats import ffmpeg
 from farfield.formats.audio import Audio, audio_info, read_audio, resample, wav_bytes
 
 SAMPLES = (np.random.default_rng(0).integers(-9000, 9000, (2, 6000)) / 32768).astype(np.float32)
@@ -102,8 +102,8 @@ def test_sphere_files_match_their_references(shared):
 
 
 def test_shorten_is_decoded_once_for_its_segments_and_not_for_its_size(shared, tmp_path, monkeypatch):
-    calls, decode = [], containers.sphere_to_wav
-    monkeypatch.setattr(containers, "sphere_to_wav", lambda *args: calls.append(1) or decode(*args))
+    calls, decode = [], ffmpeg.decode
+    monkeypatch.setattr(ffmpeg, "decode", lambda *args: calls.append(1) or decode(*args))
     (tmp_path / "a").write_bytes((shared / "data/sphere/123_1pcle_shn.sph").read_bytes())
     assert audio_info(tmp_path / "a").frames == 37120
     assert not calls

@@ -120,7 +120,7 @@ def test_bad_tables(data, tables, message):
             utterance.audio.read()
 
 
-@pytest.mark.parametrize("audio", [Audio(RAMP, 16000), Audio(RAMP[:, :4000], 8000)])
+@pytest.mark.parametrize("audio", [Audio(RAMP, 16000), Audio(RAMP[:, :1000], 8000)])
 def test_microphones_must_match(data, audio):
     folder = data(wav_ch2_scp="a c.wav\nb c.wav\n")
     (folder / "c.wav").write_bytes(wav_bytes(audio))

@@ -1,4 +1,4 @@
-"""Audio files, known by their content: WAV, FLAC, SPHERE with or without shorten, and the rest of libsndfile's."""
+"""Audio files, known by their content. libsndfile reads the plain ones in place, and the others are decoded first."""
 
 import io
 import math
@@ -15,8 +15,12 @@ import soundfile
 from farfield.errors import InputError
 from farfield.formats import containers
 from farfield.formats.cache import RECORDINGS
+from farfield.formats.ffmpeg import not_audio
+from farfield.formats.spool import Spool, Spooled, open_spooled
+from farfield.formats.unpack import UNKNOWN_LENGTH, needs_unpacking, unpack
 
-_UNKNOWN_LENGTH = 1 << 62
+LOWEST_RATE, HIGHEST_RATE = 1000, 384_000
+"""In Hz. Past them, the filter or the output of a resampling would fill the memory."""
 
 
 class Audio(NamedTuple):
@@ -39,34 +43,44 @@ class AudioInfo(NamedTuple):
 def read_audio(path: Path | str, start: int = 0, stop: int | None = None) -> Audio:
     """Samples `start` to `stop` of every channel. A range past the end is cut there."""
     with _opened(path) as file:
-        if not _needs_unpacking(file, str(path)):
+        if not needs_unpacking(file, str(path)):
             return _read(path, str(path), start, stop)
         data = _unpacked_file(file, path, keep=start > 0 or stop is not None)
     return _read(data, str(path), start, stop)
 
 
 def audio_info(path: Path | str) -> AudioInfo:
-    """The size of a file from its header and its end, without decoding it. A truncated file is an error."""
+    """The size of a file, which is decoded only if its header cannot tell. A truncated file is an error."""
     with _opened(path) as file:
         if file.read(7) == b"NIST_1A":
             header = containers.sphere_header(file, str(path))
-            if not containers.is_compressed(header) or containers.shorten_looks_whole(file, header):
+            whole = containers.is_shortened(file, header) and containers.shorten_looks_whole(file, header)
+            if not containers.is_compressed(header) or (whole and header.sample_count):
+                check_rate(str(path), header.sample_rate)
                 return AudioInfo(header.channel_count, header.sample_count, header.sample_rate)
-        source = _unpacked_file(file, path, keep=True) if _needs_unpacking(file, str(path)) else path
+        source = _unpacked_file(file, path, keep=True) if needs_unpacking(file, str(path)) else path
     return _info(source, str(path))
 
 
-def unpack_stream(data: bytes, name: str) -> bytes:
+def check_rate(name: str, rate: int) -> None:
+    if not LOWEST_RATE <= rate <= HIGHEST_RATE:
+        raise InputError(
+            f"{name} has a sample rate of {rate} Hz, and the limits are {LOWEST_RATE} and {HIGHEST_RATE} Hz. "
+            "Correct the rate, or convert the audio."
+        )
+
+
+def unpack_stream(data: Spooled, name: str) -> Spooled:
     """What a program wrote to a pipe, as a file with a true header, for `decode_audio` and `decoded_info`."""
-    return _unpack(data, name, streamed=True)
+    return unpack(open_spooled(data), name, streamed=True)
 
 
-def decode_audio(data: bytes, name: str, start: int = 0, stop: int | None = None) -> Audio:
+def decode_audio(data: Spooled, name: str, start: int = 0, stop: int | None = None) -> Audio:
     """Like `read_audio`, for the result of `unpack_stream`. `name` is for messages."""
     return _read(data, name, start, stop)
 
 
-def decoded_info(data: bytes, name: str) -> AudioInfo:
+def decoded_info(data: Spooled, name: str) -> AudioInfo:
     return _info(data, name)
 
 
@@ -74,6 +88,8 @@ def resample(audio: Audio, rate: int) -> Audio:
     """Polyphase resampling with no delay."""
     if audio.rate == rate or audio.samples.shape[1] == 0:
         return Audio(audio.samples, rate)
+    check_rate("The audio", audio.rate)
+    check_rate("The converted audio", rate)
     from scipy.signal import firwin, resample_poly
 
     common = math.gcd(rate, audio.rate)
@@ -95,13 +111,6 @@ def wav_bytes(audio: Audio) -> bytes:
     return buffer.getvalue()
 
 
-class _Sequential(soundfile.SoundFile):
-    """soundfile seeks after each read, which fails at the end of a FLAC stream of unknown length."""
-
-    def seekable(self) -> bool:
-        return False
-
-
 @contextmanager
 def _opened(path: Path | str) -> Iterator[BinaryIO]:
     try:
@@ -112,82 +121,46 @@ def _opened(path: Path | str) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def _sound(source: Path | str | bytes, name: str, kind: type = soundfile.SoundFile) -> Iterator[soundfile.SoundFile]:
+def _sound(source: Path | str | Spooled, name: str) -> Iterator[soundfile.SoundFile]:
     try:
         # Given a descriptor, neither soundfile nor libsndfile can judge a file by its extension.
-        sound = kind(io.BytesIO(source) if isinstance(source, bytes) else os.open(source, os.O_RDONLY))
+        file = open_spooled(source) if isinstance(source, bytes | Spool) else os.open(source, os.O_RDONLY)
+        sound = soundfile.SoundFile(file)
     except soundfile.SoundFileError:
-        raise InputError(f"{name} is empty, damaged or not audio. Give a WAV, FLAC or SPHERE file.") from None
+        raise not_audio(name) from None
     try:
         with sound:
+            check_rate(name, sound.samplerate)
             yield sound
     except soundfile.SoundFileError:
         raise containers.truncated(name, "it cannot be decoded to its end") from None
 
 
-def _needs_unpacking(file: BinaryIO, name: str) -> bool:
-    """Whether libsndfile cannot seek in the file as it is. Raises for a truncated WAV or SPHERE file."""
-    file.seek(0)
-    head = file.read(26)
-    if head.startswith(b"RIFF"):
-        layout = containers.wav_layout(file, name)
-        return layout.actual > layout.declared
-    if head.startswith(b"RF64"):
-        containers.check_rf64(file, name)
-    if head.startswith(b"NIST_1A"):
-        header = containers.sphere_header(file, name)
-        padded = file.seek(0, io.SEEK_END) != header.header_size + header.expected_data_bytes
-        return padded or containers.is_compressed(header)
-    return _is_flac_stream(head)
-
-
-def _is_flac_stream(head: bytes) -> bool:
-    """A FLAC header whose 36-bit count of samples is zero, for unknown."""
-    return head.startswith(b"fLaC") and int.from_bytes(head[21:26], "big") % (1 << 36) == 0
-
-
-def _unpacked_file(file: BinaryIO, path: Path | str, keep: bool) -> bytes:
-    def unpack() -> bytes:
-        file.seek(0)
-        return _unpack(file.read(), str(path), streamed=False)
+def _unpacked_file(file: BinaryIO, path: Path | str, keep: bool) -> Spooled:
+    def unpacked() -> Spooled:
+        return unpack(file, str(path), streamed=False)
 
     status = os.fstat(file.fileno())
-    return RECORDINGS.get((str(path), status.st_ino, status.st_size, status.st_mtime_ns), unpack) if keep else unpack()
+    key = str(path), status.st_ino, status.st_size, status.st_mtime_ns
+    return RECORDINGS.get(key, unpacked) if keep or key in RECORDINGS else unpacked()
 
 
-def _unpack(data: bytes, name: str, streamed: bool) -> bytes:
-    if data.startswith(b"RIFF"):
-        return containers.with_true_length(data, containers.wav_layout(io.BytesIO(data), name, streamed=streamed))
-    if data.startswith(b"NIST_1A"):
-        return containers.sphere_to_wav(data, name)
-    if not _is_flac_stream(data[:26]):
-        return data
-    buffer = io.BytesIO()
-    with (
-        _sound(data, name, _Sequential) as sound,
-        soundfile.SoundFile(buffer, "w", sound.samplerate, sound.channels, "FLOAT", format="RF64") as out,
-    ):
-        while len(block := sound.read(1 << 16, dtype="float32")):
-            out.write(block)
-    return buffer.getvalue()
-
-
-def _info(source: Path | str | bytes, name: str) -> AudioInfo:
+def _info(source: Path | str | Spooled, name: str) -> AudioInfo:
     with _sound(source, name) as sound:
         if sound.format == "FLAC" and sound.frames:
             sound.seek(sound.frames - 1)
             if len(sound.read(1)) != 1:
                 raise containers.truncated(name, "its last sample is missing")
-        if sound.frames >= _UNKNOWN_LENGTH:
+        if sound.frames >= UNKNOWN_LENGTH:
             raise containers.truncated(name, "its length cannot be found")
         return AudioInfo(sound.channels, sound.frames, sound.samplerate)
 
 
-def _read(source: Path | str | bytes, name: str, start: int, stop: int | None) -> Audio:
+def _read(source: Path | str | Spooled, name: str, start: int, stop: int | None) -> Audio:
     with _sound(source, name) as sound:
         start, stop, _ = slice(start, stop).indices(sound.frames)
         count = max(stop - start, 0)
-        if count >= _UNKNOWN_LENGTH // 2:
+        if count >= UNKNOWN_LENGTH // 2:
             raise containers.truncated(name, "its length cannot be found")
         if start and count:
             sound.seek(start)

@@ -4,18 +4,23 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 
+from farfield.formats.spool import Spooled
+
 
 class ByteCache:
     """The values used last, up to `limit` bytes but at least `keep` of them. Threads compute a key only once."""
 
     def __init__(self, limit: int, keep: int = 1) -> None:
         self.limit, self.keep = limit, keep
-        self._values: OrderedDict[Hashable, bytes] = OrderedDict()
+        self._values: OrderedDict[Hashable, Spooled] = OrderedDict()
         self._size = 0
         self._lock = threading.Lock()
         self._key_locks: dict[Hashable, threading.Lock] = {}
 
-    def get(self, key: Hashable, compute: Callable[[], bytes]) -> bytes:
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._values
+
+    def get(self, key: Hashable, compute: Callable[[], Spooled]) -> Spooled:
         with self._lock:
             key_lock = self._key_locks.setdefault(key, threading.Lock())
         with key_lock:

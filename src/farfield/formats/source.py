@@ -1,6 +1,7 @@
 """Where an utterance's samples come from: files, archives or commands, whole or a segment."""
 
 import subprocess
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,13 +12,17 @@ import numpy as np
 from farfield.errors import InputError
 from farfield.formats.audio import Audio, AudioInfo, audio_info, decode_audio, decoded_info, read_audio, unpack_stream
 from farfield.formats.cache import RECORDINGS
+from farfield.formats.spool import Spooled, chunks_of, spooled
 from farfield.formats.wave_archive import Archived
 
 SEGMENT_OVERSHOOT = 0.5
 """Seconds by which a segment may end after its recording, as in Kaldi."""
 
 MICROPHONE_SLACK = 0.05
-"""Seconds by which the files of one array may differ in length. They are cut to the shortest."""
+"""Files of an array within this many seconds of the first are cut to the shortest. Others are padded to the longest."""
+LEAST_SHARE = 0.25
+"""A file that is shorter than this share of the longest is taken for another recording."""
+PADDED = "the files of an array differ in length, so the shorter ones go on with silence"
 
 
 class Command(NamedTuple):
@@ -29,24 +34,38 @@ class Command(NamedTuple):
     def __str__(self) -> str:
         return f"the output of `{self.line}`"
 
-    def read(self) -> bytes:
+    def read(self) -> Spooled:
         """Run it."""
-        try:
-            done = subprocess.run(
-                self.line, shell=True, cwd=self.directory, stdin=subprocess.DEVNULL, capture_output=True
-            )
-        except OSError as error:
-            raise InputError(f"`{self.line}` cannot start in {self.directory}: {error.strerror}.") from None
+        with tempfile.TemporaryFile() as errors:
+            try:
+                done = subprocess.Popen(
+                    self.line,
+                    shell=True,
+                    cwd=self.directory,
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.PIPE,
+                    stderr=errors,
+                )
+            except OSError as error:
+                raise InputError(f"`{self.line}` cannot start in {self.directory}: {error.strerror}.") from None
+            with done:
+                assert done.stdout
+                output = spooled(chunks_of(done.stdout))
+            errors.seek(0)
+            said = errors.read().decode(errors="replace").strip().rpartition("\n")[2] or "no message"
         if done.returncode:
-            said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or "no message"
             raise InputError(
                 f"`{self.line}` failed in {self.directory} with status {done.returncode} ({said}). "
                 "Correct the command, or put its program on PATH."
             )
-        return unpack_stream(done.stdout, str(self))
+        return unpack_stream(output, str(self))
 
 
 Part = str | Command | Archived
+
+
+def _fitted(samples: np.ndarray, frames: int) -> np.ndarray:
+    return np.pad(samples[:, :frames], ((0, 0), (0, max(0, frames - samples.shape[1]))))
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,7 +106,8 @@ class AudioSource:
         whole = self._stacked([AudioInfo(len(samples), samples.shape[1], rate) for samples, rate in pieces])
         samples = pieces[0].samples
         if len(pieces) > 1:
-            samples = np.concatenate([piece.samples[:, : whole.frames] for piece in pieces])
+            frames = whole.frames if last is None else last - first
+            samples = np.concatenate([_fitted(piece.samples, frames) for piece in pieces])
         return Audio(samples if self.channel is None else samples[[self.channel]], whole.rate)
 
     def info(self) -> AudioInfo:
@@ -96,7 +116,14 @@ class AudioSource:
 
     def recording_info(self) -> AudioInfo:
         """The size of the whole recording."""
-        return self._stacked([self._part_info(part) for part in self.parts])
+        return self.measure()[0]
+
+    def measure(self) -> tuple[AudioInfo, dict[int, float]]:
+        """`recording_info`, and the seconds that each padded microphone lacks, by its number from 1."""
+        infos = [self._part_info(part) for part in self.parts]
+        whole = self._stacked(infos)
+        lacking = {number: (whole.frames - info.frames) / whole.rate for number, info in enumerate(infos, 1)}
+        return whole, {number: seconds for number, seconds in lacking.items() if seconds > 0}
 
     def info_within(self, recording: AudioInfo) -> AudioInfo:
         """`info`, for a caller that has `recording_info` already."""
@@ -114,7 +141,7 @@ class AudioSource:
 
         return cls(tuple(map(part, value[0])), *value[1:])
 
-    def _output(self, part: Command | Archived) -> bytes:
+    def _output(self, part: Command | Archived) -> Spooled:
         return RECORDINGS.get(part, part.read) if self.is_segment else part.read()
 
     def _part_info(self, part: Part) -> AudioInfo:
@@ -128,14 +155,21 @@ class AudioSource:
         return read_audio(part, first, last)
 
     def _stacked(self, infos: list[AudioInfo]) -> AudioInfo:
-        first = infos[0]
+        first, longest = infos[0], max(info.seconds for info in infos)
         for part, info in zip(self.parts, infos, strict=True):
-            if info.rate != first.rate or abs(info.seconds - first.seconds) > MICROPHONE_SLACK:
+            if info.rate == first.rate and info.seconds < LEAST_SHARE * longest - MICROPHONE_SLACK:
+                raise InputError(
+                    f"{part} lasts {info.seconds:g} s, and another file of its array {longest:g} s. List microphones "
+                    "that were recorded together. If this one stopped early, leave it out or pad it with zeros."
+                )
+            if info.rate != first.rate:
                 raise InputError(
                     f"{part} has {info.frames} samples at {info.rate} Hz, but {self.parts[0]} has {first.frames} at "
                     f"{first.rate} Hz. List microphones that were recorded together."
                 )
-        return AudioInfo(sum(info.channels for info in infos), min(info.frames for info in infos), first.rate)
+        near = all(abs(info.seconds - first.seconds) <= MICROPHONE_SLACK for info in infos)
+        frames = (min if near else max)(info.frames for info in infos)
+        return AudioInfo(sum(info.channels for info in infos), frames, first.rate)
 
     def _range(self, recording: AudioInfo) -> tuple[int, int]:
         end = recording.seconds if self.end is None else self.end

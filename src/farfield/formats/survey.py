@@ -11,7 +11,7 @@ from farfield.formats.audio import AudioInfo
 from farfield.formats.datadir import Utterance
 from farfield.formats.limits import check_length, check_size
 from farfield.formats.problems import Problems
-from farfield.formats.source import AudioSource, Part
+from farfield.formats.source import PADDED, AudioSource, Part
 
 PROBED_COMMANDS = 3
 SHORTEST_FRAME = 0.025
@@ -61,7 +61,7 @@ def survey_audio(folder: Path, utterances: list[Utterance], problems: Problems) 
         "clean.scp": {u.id: u.clean for u in utterances if u.clean},
         "reverberated.scp": {u.id: u.reverberated for u in utterances if u.reverberated},
     }
-    measured = {name: _measure(folder / name, sources, problems) for name, sources in tables.items()}
+    measured = {name: _measure(folder / name, sources, problems, survey.notes) for name, sources in tables.items()}
     _check_sizes(folder / "wav.scp", utterances, measured["wav.scp"], problems)
     for name, infos in measured.items():
         for key, info in infos.items():
@@ -80,22 +80,27 @@ def survey_audio(folder: Path, utterances: list[Utterance], problems: Problems) 
     return survey
 
 
-def _measure(table: Path, sources: dict[str, AudioSource], problems: Problems) -> dict[str, AudioInfo]:
+def _measure(
+    table: Path, sources: dict[str, AudioSource], problems: Problems, notes: list[str]
+) -> dict[str, AudioInfo]:
     """The size of each utterance that can be read, leaving out most of those that need a command."""
     piped = list(dict.fromkeys(source.parts for source in sources.values() if source.has_commands))
     probed = {piped[i * (len(piped) - 1) // (PROBED_COMMANDS - 1)] for i in range(PROBED_COMMANDS) if piped}
     recordings: dict[tuple[Part, ...], AudioInfo | None] = dict.fromkeys(set(piped) - probed)
-    infos = {}
+    infos, padded = {}, []
     for key, source in sources.items():
         try:
             if source.parts not in recordings:
                 recordings[source.parts] = None  # a broken recording is reported once, not for each segment
-                recordings[source.parts] = source.recording_info()
+                recordings[source.parts], lacking = source.measure()
+                padded += [f"{key} (microphone {n} by {seconds:.2f} s)" for n, seconds in lacking.items()]
             if recording := recordings[source.parts]:
                 infos[key] = source.info_within(recording)
         except InputError as error:
             kind = "bad segments" if recordings[source.parts] else "unreadable recordings"
             problems.add(f"{table}, id '{key}': {error}", kind=f"{kind} in {table}")
+    if padded:
+        notes.append(f"{table.parent.name}: {PADDED}: {some(padded)}.")
     return infos
 
 
