@@ -37,9 +37,9 @@ def draft(request: Request) -> Draft:
         for version in ("isolated", "scaled")
     )
     quiet = sources.index(rf"reverberated/(?:{_SET})/{_BELOW}({_ID}){AUDIO}")
-    # CHiME's own paths end like those of a WSJ0 that has been converted to WAV.
+    # CHiME's own paths end like those of a WSJ0 that has been converted to WAV. A converted file wins over its .wv1.
     own_versions = rf"/(?:isolated|scaled|reverberated|embedded)/(?:{_SET})/"
-    clean = sources.index(rf"(?:{_SET})/\w{{3}}/({_ID}){AUDIO}", own_versions) | sources.index(rf"({_ID})\.wv1")
+    clean = sources.index(rf"({_ID})\.wv1") | sources.index(rf"(?:{_SET})/\w{{3}}/({_ID}){AUDIO}", own_versions)
     dots = read_dots(sources, {key[:3] for _, _, key in noisy})
     if not dots and (noisy or not sources.first(r"\w{8}\.dot")):
         task.report.missing(DOTS, "so there is no text")

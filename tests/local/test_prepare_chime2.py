@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from support.chime2_discs import LAYOUTS, SNRS, make_chime2, real_lists
 from support.discs import Tree, language_model, prepare, riff_bytes, speech_of, words_of, write_cmudict
+from support.encoded import shortened
 from support.runs import run_jobs, table, wer
 
 from farfield.formats.arpa import read_arpa
@@ -66,8 +67,8 @@ def test_another_language_model(tmp_path):
 
 def test_the_real_lists_with_shortened_speech(shared, tmp_path):
     sources = make_chime2(tmp_path / "in", "upper", real_lists(shared), train=6, test=1)
-    shortened = (shared / "data/sphere/123_1pcle_shn.sph").read_bytes().replace(b"-i 20000", b"-i 16000")
-    next((tmp_path / "in").rglob("011C0201.WV1")).write_bytes(shortened)
+    data = (shared / "data/sphere/123_1pcle_shn.sph").read_bytes().replace(b"-i 20000", b"-i 16000")
+    next((tmp_path / "in").rglob("011C0201.WV1")).write_bytes(data)
     notes = " ".join(prepare("chime2", *sources, out=tmp_path / "out")["notes"])
     assert "7132 sentences of TR_S_WV1.NDX" in notes and "329 sentences of SI_ET_05.NDX" in notes
     first = read_data_dir(tmp_path / "out/train")[0]
@@ -98,3 +99,17 @@ def test_from_the_discs_to_a_table(tmp_path):
     run_jobs(tmp_path / "corpus", tmp_path / "work", "mean.mfcc.tri")
     assert {key[1:] for key in table(tmp_path / "work")} >= {(s, c) for s in ("dev", "eval") for c in SNRS}
     assert wer(tmp_path / "work", "mean.mfcc.tri") < 40
+
+
+def test_shorten_version_1_is_read_and_a_converted_file_wins(tmp_path):
+    sources = make_chime2(tmp_path / "in", "upper")
+    old, converted, foreign = sorted((tmp_path / "in").rglob("SI_TR_S/*/*.WV1"))[:3]
+    speech = {path.stem.lower(): read_audio(path).samples for path in (old, converted)}
+    old.write_bytes(shortened(np.rint(speech[old.stem.lower()][0] * 32768), 1, "shorten-v1.09"))
+    converted.with_suffix(".wav").write_bytes(riff_bytes(speech[converted.stem.lower()]))
+    for path in (converted, foreign):
+        path.write_bytes(shortened([0] * 9, 1, "wavpack-1.0").replace(b"ajkg", b"wvpk"))
+    notes = " ".join(prepare("chime2", *sources, out=tmp_path / "out")["notes"])
+    assert re.search(rf"train: 1 have unusable clean speech \({foreign.stem.lower()}.*sph2pipe", notes)
+    clean = {own.id[:8]: own.clean for own in read_data_dir(tmp_path / "out/train")}
+    assert all(np.array_equal(clean[key].read().samples, samples) for key, samples in speech.items())

@@ -159,7 +159,7 @@ def _keep_sound_audio(draft: Draft, failures: dict[str, str], cores: int) -> dic
 
 def _report_faults(report: Report, opening: str, faults: dict[str, str], partial: bool) -> None:
     if faults:
-        cause = next(iter(faults.values())).partition(". ")[0].rstrip(".")
+        cause = next(iter(faults.values())).rstrip(".")
         report.note(f"{opening} ({some(faults)}); for the first, {cause}.", "partial" if partial else "official")
 
 
