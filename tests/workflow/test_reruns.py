@@ -28,6 +28,7 @@ CASES = {
     "cluster.memory_factor=3": "",
     "audio.allow_commands=false": "",
     "synthesis.seed=1": "",
+    "sets.dev=dev": "",
     "models.lda.gaussians=99": "",
     "decoding.beam=13": "",
     "tables.mine.title=Other": "results",

@@ -41,7 +41,7 @@ def export_system(workdir: Path, name: str, out: Path) -> list[str]:
 
 
 def _write(system: Record, out: Path) -> list[str]:
-    lattices = system.input("eval_lattices")
+    lattices = system.input(f"{system.sample_set}_lattices")
     decoding = lattices.input("lattices") if lattices.stage == "rescore" else lattices
     features = decoding.input("features").settings
     extraction = Extraction.from_stored(features["extraction"])

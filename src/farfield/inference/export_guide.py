@@ -39,7 +39,7 @@ def commands(system: Record, decoding: Record, extraction: Extraction) -> list[s
     lines += [_decode(own, f"$exp/{ADAPTER}") for own in decoding.inputs("transforms")]
     lines += [_decode(decoding, "$exp")]
     lines += ["gunzip -c $exp/decode/lat.*.gz |"]
-    if system.input("eval_lattices").stage == "rescore":
+    if system.input(f"{system.sample_set}_lattices").stage == "rescore":
         backoff = Lang(system.input("lang").folder).word_ids["#0"]
         lines += [f"  lattice-compose --phi-label={backoff} ark:- $exp/{RESCORING_LANG}/G.fst ark:- |"]
         lines += [f"  lattice-lmrescore --lm-scale=-1 ark:- $exp/{RESCORING_LANG}/{OLD_GRAMMAR} ark:- |"]

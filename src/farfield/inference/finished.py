@@ -10,7 +10,7 @@ from farfield.formats.atomic import read_json
 from farfield.jobs.job import RECORD
 from farfield.jobs.registry import STAGES, scored_stages
 from farfield.scoring.scored import pooled
-from farfield.stages.evaluation.outcome import read_result
+from farfield.stages.evaluation.outcome import read_result, scored_sets
 from farfield.workflow.workdir import OURS, STAMP, identity_in, read_stamp
 
 _KEYS = ("stage", "name", "identity", "engine", "settings", "inputs")
@@ -61,6 +61,11 @@ class Record:
         """The first in this role. The shards of a set differ only in their utterances."""
         return Record.read(self.workdir, self.job["inputs"][role][0])
 
+    @property
+    def sample_set(self) -> str:
+        """The role of the one set of a scored job whose inputs stand for those of all its sets."""
+        return "eval" if "eval" in scored_sets(self) else "dev"
+
     def outdated(self) -> bool:
         """Whether a later run has replaced one of its inputs."""
         return any(identity_in(self.workdir / own) not in (None, then) for own, then in self.job["needs"].items())
@@ -88,7 +93,9 @@ def check_outside(out: Path, workdir: Path) -> None:
 
 def voters(system: Record) -> list[Record]:
     """The members of a combination that a search has kept, in the order of their WER on dev."""
-    members = sorted(system.inputs("members"), key=lambda own: pooled(read_result(own.folder).sets["dev"]).errors)
+    members = system.inputs("members")
+    if tuning := scored_sets(system).get("dev"):
+        members.sort(key=lambda own: pooled(read_result(own.folder).sets[tuning]).errors)
     picked = read_result(system.folder).chosen.get("members")
     return members if picked is None else [own for own in members if own.name in str(picked).split()]
 
@@ -101,7 +108,7 @@ def parts_of(system: Record) -> list[Record]:
         if record.output in found:
             return
         found[record.output] = record
-        if STAGES[record.stage].scored and not (record.has("eval_lattices") or record.has("members")):
+        if STAGES[record.stage].scored and not (record.has(f"{record.sample_set}_lattices") or record.has("members")):
             raise InputError(
                 f"{record.name} is a whole-word system, which only its recipe can run. "
                 "Choose a system named FRONTEND.FEATURES.MODEL."
@@ -110,8 +117,9 @@ def parts_of(system: Record) -> list[Record]:
             for member in voters(record):
                 visit(member)
         elif STAGES[record.stage].per_utterance or STAGES[record.stage].scored:
+            others = tuple(f"{own}_" for own in scored_sets(record) if own != record.sample_set)
             for role in record.job["inputs"]:
-                if not (role.startswith("dev_") or role.endswith("data")):
+                if not (role.startswith(others) or role.endswith("data")):
                     visit(record.input(role))
 
     visit(system)

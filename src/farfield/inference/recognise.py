@@ -29,7 +29,7 @@ def recognise(replay: Replay, system: Record) -> Ctm:
 
 
 def _lattices(replay: Replay, system: Record) -> LatticeSystem:
-    archive = replay.output(system.input("eval_lattices")) / LATTICES
+    archive = replay.output(system.input(f"{system.sample_set}_lattices")) / LATTICES
     transitions = ModelFolder(system.input("model").folder).transitions
     return LatticeSystem([archive], weights_of(read_result(system.folder)), transitions)
 

@@ -8,6 +8,7 @@ from farfield.combine.settings import Search, Voting
 from farfield.engines.options import Decoding, Extraction
 from farfield.enhance.settings import Frontend
 from farfield.errors import suggestion
+from farfield.formats.sets import SetNames
 from farfield.jobs.registry import engine_stages
 from farfield.recipe.cluster import Cluster
 from farfield.recipe.kinds import Discriminative, Model, check_models
@@ -87,6 +88,7 @@ class Recipe(Settings):
     """Leave out those of `targets` that need PyTorch where it is not installed, and say so."""
     corpus: str | None = None
     """A corpus directory. `--corpus` overrides it."""
+    sets: SetNames = Field(default_factory=SetNames)
     synthesis: Synthesis | None = None
     lang: str | None = None
     """A Kaldi lang directory, in place of the corpus's lexicon. Its G.fst, if it has one, is the decoding LM."""

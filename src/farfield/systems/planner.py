@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
+from farfield.errors import InputError
 from farfield.formats.survey import SetSummary
 from farfield.jobs.job import Job, with_ancestors
 from farfield.jobs.registry import STAGES
@@ -18,9 +19,21 @@ INSTALL_TORCH = "In farfield's checkout, run: pip install '.[dnn]'"
 
 @dataclass(frozen=True)
 class CorpusFacts:
+    """A part of the corpus is `lexicon`, `lm` or the role of a set: `train`, `dev`, `eval`, `eval2` and so on."""
+
     folder: str | None  # None for a synthetic corpus, which a job makes
     fingerprints: Mapping[str, str]
     sets: Mapping[str, SetSummary]
+    """By role."""
+    names: Mapping[str, str] = field(default_factory=dict)
+    """The folder of each set, by role. By default a set is called as its role is."""
+    lacking: Mapping[str, str] = field(default_factory=dict)
+    """The parts that are not there, each with its message."""
+    faults: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The parts that cannot be used, each with its problems."""
+    ngrams: int = 0
+    """The size of lm.arpa."""
+    training_words: int = 0
 
 
 @dataclass
@@ -38,7 +51,33 @@ class Planner:
 
     @property
     def rate(self) -> int:
-        return self.recipe.audio.sample_rate or self.corpus.sets["train"].rate
+        return self.recipe.audio.sample_rate or self.corpus.sets[self.scored_sets[0]].rate
+
+    @property
+    def scored_sets(self) -> list[str]:
+        """The roles of the sets that every system is scored on: `dev` if there is one, and then the test sets."""
+        return [role for role in self.corpus.sets if role != "train"]
+
+    def set_name(self, role: str) -> str:
+        return self.corpus.names.get(role, role)
+
+    @property
+    def set_settings(self) -> dict[str, Any]:
+        """What a job that handles all scored sets must be told of them. Plain dev and eval go without saying."""
+        names = {role: self.set_name(role) for role in self.scored_sets}
+        return {} if names == {"dev": "dev", "eval": "eval"} else {"sets": names}
+
+    def need(self, part: str, by: object = None) -> None:
+        """Refuse to go on without this part of the corpus, and give all of the corpus's problems at once."""
+        corpus = self.corpus
+        if part in corpus.lacking or part in corpus.faults:
+            lacking = corpus.lacking.values() if part in corpus.lacking else ()
+            problems = [*lacking, *(problem for own in corpus.faults.values() for problem in own)]
+            what = {"train": "a training set", "dev": "a tuning set", "lm": "an LM"}.get(part, f"a {part}")
+            user = f"{by}, which" if by else "a system that"
+            raise InputError(
+                "\n  ".join([f"the corpus {corpus.folder} cannot be used by {user} needs {what}:", *problems])
+            )
 
     def lacking_torch(self, job: Job) -> Job | None:
         """The first job behind this one that cannot run for want of PyTorch."""

@@ -9,6 +9,7 @@ from farfield.systems.planner import Planner, once
 from farfield.systems.training import Trained
 
 TEST_SETS = ("dev", "eval")
+"""The usual `Planner.scored_sets`."""
 
 
 def _trained(plan: Planner, system: System) -> Trained:
@@ -100,7 +101,7 @@ def _decoded(plan: Planner, system: System, subset: str) -> list[Job]:
     return [
         plan.job(
             stage,
-            f"{system}/{subset}/{shard}",
+            f"{system}/{plan.set_name(subset)}/{shard}",
             settings,
             training.family(plan, system.model),
             features=features,
@@ -120,13 +121,15 @@ def lattices(plan: Planner, system: System, subset: str) -> list[Job]:
         return _decoded(plan, first, subset)
     grammars = {"old": speech.grammar(plan, "main"), "new": speech.grammar(plan, "large")}
     return [
-        plan.job("rescore", f"{first}/{subset}/{shard}", {}, lattices=decoded, **grammars)
+        plan.job("rescore", f"{first}/{plan.set_name(subset)}/{shard}", {}, lattices=decoded, **grammars)
         for shard, decoded in zip(plan.shards, _decoded(plan, first, subset), strict=True)
     ]
 
 
 def _references(plan: Planner) -> dict[str, Job]:
-    return {"lang": speech.lang(plan), **{f"{subset}_data": speech.data(plan, subset) for subset in TEST_SETS}}
+    """A vote needs no lexicon, so a corpus may do without."""
+    data = {f"{subset}_data": speech.data(plan, subset) for subset in plan.scored_sets}
+    return data if "lexicon" in {**plan.corpus.lacking, **plan.corpus.faults} else {"lang": speech.lang(plan), **data}
 
 
 @once
@@ -145,8 +148,11 @@ def reranker(plan: Planner, system: System) -> Job:
 @once
 def score(plan: Planner, system: System) -> Job:
     """`dlm` and `mbr` take the weights and the hypotheses of the system without them."""
+    for part in ("train", "lexicon", "dev"):
+        plan.need(part, system)
     last = system.passes[-1] if system.passes else None
     settings = {
+        **plan.set_settings,
         "pass": last if last in ("dlm", "mbr") else None,
         "scoring": None if last in ("dlm", "mbr") else plan.recipe.scoring,
         "reranking": plan.recipe.passes.dlm if last == "dlm" else None,
@@ -160,7 +166,7 @@ def score(plan: Planner, system: System) -> Job:
         reranker=reranker(plan, system.before(last)) if last == "dlm" else None,
         model=training.model(plan, _trained(plan, system)),
         selection=selection(plan, system),
-        **{f"{subset}_lattices": lattices(plan, system, subset) for subset in TEST_SETS},
+        **{f"{subset}_lattices": lattices(plan, system, subset) for subset in plan.scored_sets},
         **_references(plan),
     )
 
@@ -170,14 +176,17 @@ def combination(plan: Planner, name: str) -> Job:
     members, settings = parse_combination(name, plan.recipe), plan.recipe.combinations[name.rpartition(".")[2]]
     scored = [score(plan, member) for member in members]
     if settings.method == "search":  # it picks among the members anyway
+        plan.need("dev", name)
         scored = plan.available(scored, name) or scored
     inputs: dict[str, Job | list[Job]] = {"members": scored, **_references(plan)}
     if settings.method != "lattice":
-        return plan.job("combine", name, {"combination": settings}, **inputs)
+        return plan.job("combine", name, {"combination": settings, **plan.set_settings}, **inputs)
     shifts = {plan.recipe.features[member.features].frame_shift for member in members}
     if len(shifts) > 1:
         raise InputError(f"{name}: lattices can be combined only if their features have the same frame_shift")
     inputs["models"] = [training.model(plan, _trained(plan, member)) for member in members]
     for number, member in enumerate(members):
-        inputs.update({f"{subset}_lattices_{number}": lattices(plan, member, subset) for subset in TEST_SETS})
-    return plan.job("combine", name, {"combination": settings, "frame_shift": shifts.pop()}, **inputs)
+        inputs.update({f"{subset}_lattices_{number}": lattices(plan, member, subset) for subset in plan.scored_sets})
+    return plan.job(
+        "combine", name, {"combination": settings, "frame_shift": shifts.pop(), **plan.set_settings}, **inputs
+    )

@@ -16,12 +16,14 @@ def synthetic(plan: Planner) -> Job | None:
 
 
 def _from_corpus(plan: Planner, part: str) -> dict[str, str | None]:
+    plan.need(part)
     return {"corpus": plan.corpus.folder, "fingerprint": plan.corpus.fingerprints.get(part)}
 
 
 @once
 def data(plan: Planner, subset: str) -> Job:
-    return plan.job("data", subset, _from_corpus(plan, subset), corpus=synthetic(plan))
+    """Here and in all planning, `subset` is the role of a set."""
+    return plan.job("data", plan.set_name(subset), _from_corpus(plan, subset), corpus=synthetic(plan))
 
 
 @once
@@ -35,6 +37,7 @@ def given_lang(plan: Planner) -> Path | None:
 
 @once
 def lang(plan: Planner) -> Job:
+    plan.need("lexicon")
     if given := given_lang(plan):
         return plan.job("lang", "", {"lang": str(given), "fingerprint": lang_digest(given)})
     return plan.job("lang", "", _from_corpus(plan, "lexicon"), corpus=synthetic(plan))
@@ -47,7 +50,7 @@ def grammar(plan: Planner, name: str) -> Job:
     if name == "main" and given and (given / GRAMMAR).exists():
         settings = {"fst": str(given / GRAMMAR), "fingerprint": file_digest(given / GRAMMAR, "lang")}
         return plan.job("grammar", name, settings, lang=lang(plan))
-    if name == "main" and (synthetic(plan) or plan.corpus.fingerprints["lm"]):
+    if name == "main" and (synthetic(plan) or "lm" in plan.corpus.faults or plan.corpus.fingerprints["lm"]):
         return plan.job("grammar", name, _from_corpus(plan, "lm"), lang=lang(plan), corpus=synthetic(plan))
     if name == "large" and rescore.lm:
         settings = {"arpa": rescore.lm, "fingerprint": file_digest(Path(rescore.lm), "passes.rescore.lm")}
@@ -57,13 +60,15 @@ def grammar(plan: Planner, name: str) -> Job:
 
 
 def has_audio(plan: Planner, source: str, subset: str = "train") -> bool:
+    plan.need(subset)
     summary = plan.corpus.sets[subset]
     return {"distant": True, "clean": summary.has_clean, "reverberated": summary.has_reverberated}[source]
 
 
 def _check_audio(plan: Planner, frontend: str, subset: str) -> None:
+    plan.need(subset)
     settings, summary = plan.recipe.frontends[frontend], plan.corpus.sets[subset]
-    folder = Path(plan.corpus.folder or "synthetic", subset)
+    folder = Path(plan.corpus.folder or "synthetic", plan.set_name(subset))
     if not has_audio(plan, settings.source, subset):
         raise InputError(f"{folder}: the front end '{frontend}' reads {settings.source}.scp, which is not there")
     if settings.source == "distant" and summary.channels < settings.min_channels:
@@ -90,7 +95,7 @@ def prior(plan: Planner, frontend: str) -> Job | None:
 @once
 def audio(plan: Planner, frontend: str, subset: str, shard: int) -> Job:
     settings = {**_frontend_settings(plan, frontend), "shard": [shard, plan.recipe.shards]}
-    name = f"{frontend}/{subset}/{shard}"
+    name = f"{frontend}/{plan.set_name(subset)}/{shard}"
     return plan.job("enhance", name, settings, data=data(plan, subset), prior=prior(plan, frontend))
 
 
@@ -105,7 +110,7 @@ def features(plan: Planner, frontend: str, kind: str, subset: str, speed: float 
     return [
         plan.job(
             "features",
-            f"{frontend}.{kind}/{subset}{f'-speed{speed:g}' if speed else ''}/{shard}",
+            f"{frontend}.{kind}/{plan.set_name(subset)}{f'-speed{speed:g}' if speed else ''}/{shard}",
             {**own, "shard": [shard, plan.recipe.shards]},
             data=data(plan, subset),
             audio=None if settings.trivial else audio(plan, frontend, subset, shard),

@@ -1,5 +1,7 @@
 """Declared tables: what they need, and which of their systems this corpus and these settings cannot give."""
 
+from collections.abc import Sequence
+
 from farfield.errors import InputError, some, suggestion
 from farfield.jobs.job import Job
 from farfield.jobs.registry import STAGES
@@ -9,6 +11,11 @@ from farfield.systems import speech, wordhmm
 from farfield.systems.planner import Planner, once
 
 _OWN_FILES = ("wer", "comparisons")
+_WITHOUT = {
+    "train": "the corpus has no training set",
+    "lexicon": "the corpus has no lexicon",
+    "dev": "the corpus has no tuning set",
+}
 
 
 def check_table_names(plan: Planner) -> None:
@@ -18,11 +25,11 @@ def check_table_names(plan: Planner) -> None:
             raise InputError(f"tables.{name}: a stage, a system, a combination or a file of results/ has this name")
 
 
-def _lacking_audio(plan: Planner, frontend: str, subsets: tuple[str, ...]) -> str | None:
+def _lacking_audio(plan: Planner, frontend: str, subsets: Sequence[str]) -> str | None:
     settings = plan.recipe.frontends[frontend]
     for subset in subsets:
         if not speech.has_audio(plan, settings.source, subset):
-            return f"the corpus has no {subset}/{settings.source}.scp"
+            return f"the corpus has no {plan.set_name(subset)}/{settings.source}.scp"
         if settings.source == "distant" and plan.corpus.sets[subset].channels < settings.min_channels:
             return f"the corpus has fewer than {settings.min_channels} channels"
     return None
@@ -31,7 +38,8 @@ def _lacking_audio(plan: Planner, frontend: str, subsets: tuple[str, ...]) -> st
 def _obstacle(plan: Planner, system: System) -> str | None:
     trained_on = plan.recipe.frontends[system.frontend].train or system.frontend
     return (
-        _lacking_audio(plan, system.frontend, ("dev", "eval"))
+        next((reason for part, reason in _WITHOUT.items() if part in plan.corpus.lacking), None)
+        or _lacking_audio(plan, system.frontend, plan.scored_sets)
         or _lacking_audio(plan, trained_on, ("train",))
         or untrained_iteration(system, plan.recipe)
     )
@@ -53,6 +61,9 @@ def obstacles(plan: Planner, table: str) -> dict[str, str]:
         reasons = (_obstacle(plan, member) for member in _members(plan, name))
         if reason := next(filter(None, reasons), None):
             found[name] = reason
+    if len(found) == len(plan.recipe.tables[table].systems):  # the full message has the remedy
+        for part in (part for part, reason in _WITHOUT.items() if reason in found.values()):
+            plan.need(part)
     return found
 
 

@@ -90,7 +90,7 @@ def analysis(plan: Planner, kind: str) -> dict[str, Any]:
 
 @once
 def features(plan: Planner, condition: str, kind: str, subset: str) -> Job:
-    name, data = f"{condition}.{kind}/{subset}", speech.data(plan, subset)
+    name, data = f"{condition}.{kind}/{plan.set_name(subset)}", speech.data(plan, subset)
     return plan.job(
         "word_features", name, {**analysis(plan, kind), "set": subset}, data=data, room=room(plan, condition)
     )

@@ -14,12 +14,15 @@ from farfield.wordhmm.settings import METHODS
 SPECTRAL = ("clean_trained", "reverb_trained", "remos")
 UNADAPTED = ("clean", "reverberant", "dereverberated", "compensated", "oracle")
 TEST_SETS = ("dev", "eval")
+"""The usual `Planner.scored_sets`."""
 
 
 def scored(plan: Planner, name: str) -> Job | None:
     """The job that scores a whole-word system, or None if the recipe has none of this name."""
     if name not in system_names(plan.recipe):
         return None
+    for part in ("train", "dev"):
+        plan.need(part, name)
     if name in SPECTRAL:
         return _search(plan, name)
     return _compensation(plan, name) if name in UNADAPTED or name in METHODS else _draws(plan, name)
@@ -35,11 +38,13 @@ def system_names(recipe: Recipe) -> list[str]:
 
 
 def _test_data(plan: Planner) -> dict[str, Job]:
-    return {f"{subset}_data": speech.data(plan, subset) for subset in TEST_SETS}
+    return {f"{subset}_data": speech.data(plan, subset) for subset in plan.scored_sets}
 
 
 def _test_features(plan: Planner, role: str, conditions: tuple[str, ...], kind: str) -> dict[str, list[Job]]:
-    return {f"{subset}_{role}": [features(plan, own, kind, subset) for own in conditions] for subset in TEST_SETS}
+    return {
+        f"{subset}_{role}": [features(plan, own, kind, subset) for own in conditions] for subset in plan.scored_sets
+    }
 
 
 @once
@@ -55,7 +60,7 @@ def _search(plan: Planner, name: str) -> Job:
         settings |= {"grid": remos.grid, "beam": remos.beam, "tuning_utterances": remos.tuning_utterances}
         settings["frames"] = {own: wordhmm.rooms[own].frames for own in rooms}
         inputs["rooms"] = [room(plan, own) for own in rooms]
-    return plan.job("word_search", name, settings, **inputs)
+    return plan.job("word_search", name, settings | plan.set_settings, **inputs)
 
 
 def _variance(plan: Planner) -> Variance:
@@ -75,7 +80,7 @@ def _dereverberated(plan: Planner, condition: str) -> Job:
     candidates = [[name, known[name], known[name].fingerprint() or None] for name in variance.frontends]
     settings = {**analysis(plan, "mfcc"), "frontends": candidates, "grid": variance.grid}
     inputs: dict[str, Any] = {"models": models(plan, CLEAN, variance.gaussians), "room": room(plan, condition)}
-    return plan.job("word_frontend", condition, settings, **inputs, **_test_data(plan))
+    return plan.job("word_frontend", condition, settings | plan.set_settings, **inputs, **_test_data(plan))
 
 
 def _speech_for(plan: Planner, system: str, conditions: tuple[str, ...]) -> dict[str, Any]:
@@ -96,7 +101,7 @@ def _compensation(plan: Planner, name: str) -> Job:
         settings |= {"estimation": variance.estimation, "utterances": variance.utterances, "seed": variance.seed}
         settings["grid"] = {"penalty": variance.grid.penalty}
     settings["frame_shift"] = plan.recipe.features["mfcc"].frame_shift
-    return plan.job("word_variance", name, settings, **_speech_for(plan, name, variance.rooms))
+    return plan.job("word_variance", name, settings | plan.set_settings, **_speech_for(plan, name, variance.rooms))
 
 
 @once
@@ -113,5 +118,7 @@ def _draws(plan: Planner, name: str) -> Job:
     (method, _, size), variance = name.rpartition("_"), _variance(plan)
     rooms = [own for own in variance.rooms if own in variance.curves]
     rooms = [own for own in rooms if method in variance.curves[own].methods and int(size) in variance.curves[own].sizes]
-    curves = [_curves(plan, own) for own in rooms]
-    return plan.job("word_draws", name, {"conditions": rooms}, curves=curves, eval_data=speech.data(plan, "eval"))
+    if "eval" not in plan.scored_sets:
+        raise InputError(f"{name} adapts to the tuning set, and so needs a test set. Name one in sets.eval.")
+    curves, settings = [_curves(plan, own) for own in rooms], {"conditions": rooms, **plan.set_settings}
+    return plan.job("word_draws", name, settings, curves=curves, eval_data=speech.data(plan, "eval"))

@@ -70,7 +70,7 @@ class Plan:
 
 def _sizes(recipe: Recipe, facts: CorpusFacts) -> dict[str, tuple[float, int]]:
     if facts.folder or not recipe.synthesis:
-        return {name: (own.seconds / 3600, max(1, own.speakers)) for name, own in facts.sets.items()}
+        return {facts.names[role]: (own.seconds / 3600, max(1, own.speakers)) for role, own in facts.sets.items()}
     train, test = recipe.synthesis.train or 300, recipe.synthesis.test or 100
     return {name: (SYNTHETIC_HOURS * (train if name == "train" else test), 4) for name in facts.sets}
 

@@ -58,6 +58,7 @@ def with_results(
         "tables": finished_tables(plan, workdir, {*running, *earlier}, priors),
         "frontends": _frontends(plan, {*running, *earlier} - set(stale)),
         "rate": plan.rate,
+        **({"tuning": plan.corpus.names.get("dev")} if plan.set_settings else {}),
     }
     others = [job for job in goals if not STAGES[job.stage].scored]
     return [plan.job("results", "", settings, systems=systems, priors=others)]

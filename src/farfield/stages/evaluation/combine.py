@@ -15,7 +15,7 @@ from farfield.scoring.scored import pooled
 from farfield.stages.corpus.data import utterances_of
 from farfield.stages.decoding.decode import LATTICES
 from farfield.stages.decoding.tuning import word_error_rate
-from farfield.stages.evaluation.outcome import TEST_SETS, Chosen, ctm_of, read_result, weights_of, write_outcome
+from farfield.stages.evaluation.outcome import Chosen, ctm_of, read_result, scored_sets, weights_of, write_outcome
 from farfield.stages.models.model_folder import ModelFolder
 
 METHODS: tuple[Method, ...] = ("avgconf", "maxconf")
@@ -28,7 +28,7 @@ GRID = [
 def _of_lattices(task: Task) -> dict[str, Ctm]:
     lang, weights = Lang(task.input("lang")), [weights_of(read_result(member)) for member in task.inputs("members")]
     transitions, ctms = [ModelFolder(model).transitions for model in task.inputs("models")], {}
-    for subset in TEST_SETS:
+    for subset in scored_sets(task):
         lattices = [task.inputs(f"{subset}_lattices_{number}", LATTICES) for number in range(len(weights))]
         systems = [LatticeSystem(*parts) for parts in zip(lattices, weights, transitions, strict=True)]
         ctms[subset] = ctm_of(task.engine.lattices.combine(systems, lang), lang, task.settings["frame_shift"])
@@ -36,9 +36,12 @@ def _of_lattices(task: Task) -> dict[str, Ctm]:
 
 
 def _choose_voters(task: Task, settings: Combination) -> tuple[list[Path], Voting]:
-    """Members vote in the order of their WER on dev, since ties go to the earlier."""
-    members = sorted(task.inputs("members"), key=lambda member: pooled(read_result(member).sets["dev"]).errors)
-    dev = {member.name: read_ctm(member / "dev.ctm") for member in members}
+    """Members vote in the order of their WER on dev, since ties go to the earlier. Without dev, as listed."""
+    if not (tuning := scored_sets(task).get("dev")):
+        task.note("there is no tuning set, so nothing was tuned and ties go to the member listed first")
+        return task.inputs("members"), settings.voting or Voting(case_sensitive=True)
+    members = sorted(task.inputs("members"), key=lambda member: pooled(read_result(member).sets[tuning]).errors)
+    dev = {member.name: read_ctm(member / f"{tuning}.ctm") for member in members}
     rate, voting = partial(word_error_rate, utterances_of(task, "dev_data")), settings.voting
     if voting is None:
         electorate = Electorate(list(dev.values()), case_sensitive=True)
@@ -59,7 +62,10 @@ def run(task: Task) -> None:
         write_outcome(task, _of_lattices(task), {}, engines)
         return
     members, voting = _choose_voters(task, settings)
-    ctms = {subset: rover([read_ctm(member / f"{subset}.ctm") for member in members], voting) for subset in TEST_SETS}
+    ctms = {
+        subset: rover([read_ctm(member / f"{name}.ctm") for member in members], voting)
+        for subset, name in scored_sets(task).items()
+    }
     chosen: Chosen = {"method": voting.method, "alpha": voting.alpha, "null_confidence": voting.null_confidence}
     if settings.method == "search":
         chosen["members"] = " ".join(member.name for member in members)

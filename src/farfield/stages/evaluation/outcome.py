@@ -1,7 +1,8 @@
-"""What a scored system or combination leaves: result.json, and a CTM and a Kaldi text file for dev and for eval."""
+"""What a scored system or combination leaves: result.json, and a CTM and a Kaldi text file for each set."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any, Protocol
 
 from farfield.engines.options import Weights
 from farfield.engines.protocol import TimedWord
@@ -9,12 +10,23 @@ from farfield.formats.ctm import Ctm, CtmWord, write_ctm
 from farfield.formats.kaldi.lang import Lang
 from farfield.formats.text import write_table
 from farfield.jobs.task import Task
-from farfield.scoring.scored import ScoredUtterance, SystemResult
+from farfield.scoring.scored import ScoredUtterance, SystemResult, natural_key
 from farfield.stages.corpus.data import utterances_of
 
 RESULT = "result.json"
 TEST_SETS = ("dev", "eval")
 Chosen = dict[str, float | int | str]
+
+
+class _HasSettings(Protocol):
+    @property
+    def settings(self) -> Mapping[str, Any]: ...
+
+
+def scored_sets(job: _HasSettings) -> dict[str, str]:
+    """The name of the set in each role: `dev` if there is a tuning set, and then `eval`, `eval2` and so on."""
+    names = job.settings.get("sets") or {role: role for role in TEST_SETS}
+    return {role: names[role] for role in sorted(names, key=natural_key)}
 
 
 def ctm_of(timed: Mapping[str, Sequence[TimedWord]], lang: Lang, frame_shift: float) -> Ctm:
@@ -35,12 +47,14 @@ def weights_of(result: SystemResult) -> Weights:
 
 
 def write_outcome(task: Task, ctms: Mapping[str, Ctm], chosen: Chosen, engine: str) -> None:
+    """`ctms` are by role. The files and the result carry the sets' names."""
     sets = {}
-    for subset, ctm in ctms.items():
-        sets[subset] = [
+    for subset, name in scored_sets(task).items():
+        ctm = ctms[subset]
+        sets[name] = [
             ScoredUtterance(own.id, own.speaker, own.condition, own.words, [word.word for word in ctm.get(own.id, ())])
             for own in utterances_of(task, f"{subset}_data")
         ]
-        write_ctm(task.out / f"{subset}.ctm", ctm)
-        write_table(task.out / f"{subset}.txt", {own.id: " ".join(own.hypothesis) for own in sets[subset]})
+        write_ctm(task.out / f"{name}.ctm", ctm)
+        write_table(task.out / f"{name}.txt", {own.id: " ".join(own.hypothesis) for own in sets[name]})
     SystemResult(task.name, sets, chosen, engine).save(task.out / RESULT)

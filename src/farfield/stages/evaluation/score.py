@@ -14,7 +14,7 @@ from farfield.stages.corpus.data import utterances_of
 from farfield.stages.decoding.decode import LATTICES, chosen_iteration
 from farfield.stages.decoding.tuning import Words, tune_weights, word_error_rate
 from farfield.stages.evaluation.dlm import RERANKER, nbest_lists
-from farfield.stages.evaluation.outcome import TEST_SETS, Chosen, ctm_of, read_result, weights_of, write_outcome
+from farfield.stages.evaluation.outcome import Chosen, ctm_of, read_result, scored_sets, weights_of, write_outcome
 from farfield.stages.models.model_folder import ModelFolder
 
 
@@ -31,8 +31,10 @@ def _rerank(task: Task, lang: Lang, weights: Weights) -> tuple[dict[str, Words],
     """The reranked hypotheses of each set, and the weight of the recogniser's score that dev picked."""
     settings, model = task.typed("reranking", Reranking), DiscriminativeLm.load(task.input("reranker", RERANKER))
     candidates = sorted(settings.base_weights, reverse=True)  # of equals, trust the recogniser most
-    picks: dict[str, list[dict[str, Sequence[str]]]] = {subset: [{} for _ in candidates] for subset in TEST_SETS}
-    for subset in TEST_SETS:
+    picks: dict[str, list[dict[str, Sequence[str]]]] = {
+        subset: [{} for _ in candidates] for subset in scored_sets(task)
+    }
+    for subset in scored_sets(task):
         lattices = task.inputs(f"{subset}_lattices", LATTICES)
         for key, entries in nbest_lists(task, lattices, weights, lang, settings.training.nbest).items():
             for words, index in zip(picks[subset], model.rerank_each(entries, candidates), strict=True):
@@ -40,7 +42,7 @@ def _rerank(task: Task, lang: Lang, weights: Weights) -> tuple[dict[str, Words],
     dev = utterances_of(task, "dev_data")
     rates = [word_error_rate(dev, words) for words in picks["dev"]]
     best = rates.index(min(rates))
-    return {subset: picks[subset][best] for subset in TEST_SETS}, candidates[best]
+    return {subset: picks[subset][best] for subset in scored_sets(task)}, candidates[best]
 
 
 def run(task: Task) -> None:
@@ -51,11 +53,13 @@ def run(task: Task) -> None:
     else:
         before = read_result(task.input("before"))
         weights, chosen = weights_of(before), dict(before.chosen)
-        starts = {subset: {own.id: own.hypothesis for own in before.sets[subset]} for subset in TEST_SETS}
+        starts = {
+            subset: {own.id: own.hypothesis for own in before.sets[name]} for subset, name in scored_sets(task).items()
+        }
         if last == "dlm":
             starts, chosen["dlm_base_weight"] = _rerank(task, lang, weights)
     transitions, ctms = ModelFolder(task.input("model")).transitions, {}
-    for subset in TEST_SETS:
+    for subset in scored_sets(task):
         system = LatticeSystem(task.inputs(f"{subset}_lattices", LATTICES), weights, transitions)
         start = {key: [lang.word_ids[word] for word in words] for key, words in starts.get(subset, {}).items()}
         timed = task.engine.lattices.timed_words(system, lang, last == "mbr", start or None)

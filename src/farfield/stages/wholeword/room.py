@@ -21,7 +21,7 @@ Found = list[tuple[str, int, np.ndarray]]
 
 def responses_in(folder: Path, subset: str) -> np.ndarray:
     """(responses, taps)."""
-    return load_arrays(folder / RESPONSES, KIND, [subset])[0]
+    return load_arrays(folder / RESPONSES, KIND, [subset.rstrip("0123456789")])[0]  # all test sets share those of eval
 
 
 def _measured(task: Task, rate: int) -> Found:

@@ -4,7 +4,7 @@ from farfield.formats.atomic import read_json
 from farfield.jobs.task import Task
 from farfield.scoring.scored import ScoredUtterance, SystemResult
 from farfield.stages.corpus.data import utterances_of
-from farfield.stages.evaluation.outcome import RESULT
+from farfield.stages.evaluation.outcome import RESULT, scored_sets
 from farfield.stages.wholeword.word_outcome import ENGINE
 
 DRAWS = "draws.json"
@@ -19,4 +19,4 @@ def run(task: Task) -> None:
             for key, words in zip(stored["ids"], hypotheses, strict=True):
                 own, name = utterances[key], f"{condition}-{key}-draw{number}"
                 scored.append(ScoredUtterance(name, own.speaker, condition, own.words, words.split()))
-    SystemResult(task.name, {"eval": scored}, {}, ENGINE).save(task.out / RESULT)
+    SystemResult(task.name, {scored_sets(task)["eval"]: scored}, {}, ENGINE).save(task.out / RESULT)

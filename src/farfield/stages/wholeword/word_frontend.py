@@ -9,6 +9,7 @@ from farfield.jobs.task import Task
 from farfield.recipe.wordhmm import VarianceGrid
 from farfield.scoring.tables import csv_text
 from farfield.stages.corpus.data import utterances_of
+from farfield.stages.evaluation.outcome import scored_sets
 from farfield.stages.wholeword.word_features import features_of
 from farfield.stages.wholeword.word_models import MODELS
 from farfield.stages.wholeword.word_speech import speech_of
@@ -29,8 +30,9 @@ def run(task: Task) -> None:
         if rates[name] < best[0]:
             best = rates[name], name
             write_matrices(task.out / "dev.ark", features.items())
-    features = features_of(task, utterances_of(task, "eval_data"), "eval", frontends[best[1]])
-    write_matrices(task.out / "eval.ark", features.items())
+    for subset in [own for own in scored_sets(task) if own != "dev"]:
+        features = features_of(task, utterances_of(task, f"{subset}_data"), subset, frontends[best[1]])
+        write_matrices(task.out / f"{subset}.ark", features.items())
     rows = [(name, f"{rate:.3f}") for name, rate in rates.items()]
     write_text(task.out / "dev_grid.csv", csv_text([("frontend", "wer"), *rows]))
     if len(frontends) > 1:

@@ -9,7 +9,7 @@ from farfield.jobs.task import Task
 from farfield.scoring.scored import ScoredUtterance, SystemResult
 from farfield.scoring.tables import csv_text
 from farfield.stages.corpus.data import utterances_of
-from farfield.stages.evaluation.outcome import RESULT, TEST_SETS, Chosen
+from farfield.stages.evaluation.outcome import RESULT, Chosen, scored_sets
 from farfield.stages.wholeword.word_speech import Speech, held_out, too_short
 from farfield.stages.wholeword.word_tuning import Tuned, recognise
 from farfield.wordhmm.descent import Point
@@ -28,24 +28,25 @@ def _note_hopeless(task: Task, subset: str, speech: Speech, topology: Topology) 
 
 def score_conditions(task: Task, topology: Topology, frame_shift: float, tune: Callable[[int, Speech], Tuned]) -> None:
     """`tune` gets the number of each condition, and its dev. `frame_shift` is in milliseconds."""
-    ctms, sets = {subset: Ctm() for subset in TEST_SETS}, {subset: list[ScoredUtterance]() for subset in TEST_SETS}
+    named = scored_sets(task)
+    ctms, sets = {subset: Ctm() for subset in named}, {subset: list[ScoredUtterance]() for subset in named}
     tried, seconds = dict[str, list[tuple[Point, float]]](), frame_shift / 1000
     for number, condition in enumerate(task.settings["conditions"]):
         dev = held_out(task, "dev", number)
         recogniser, tried[condition] = tune(number, dev)
         task.progress(f"{condition}: dev picks {_described(tried[condition][0][0])}")
-        for subset in TEST_SETS:
+        for subset in named:
             speech = dev if subset == "dev" else held_out(task, subset, number)
             if not number:
-                _note_hopeless(task, subset, speech, topology)
+                _note_hopeless(task, named[subset], speech, topology)
             found = recognise(recogniser, speech, task.threads)
             for own in utterances_of(task, f"{subset}_data"):
                 key, spoken = f"{condition}-{own.id}", found.get(own.id, [])
                 ctms[subset][key] = [CtmWord(start * seconds, (end - start) * seconds, w) for w, start, end in spoken]
                 sets[subset].append(ScoredUtterance(key, own.speaker, condition, own.words, [w.word for w in spoken]))
-    for subset in TEST_SETS:
-        write_ctm(task.out / f"{subset}.ctm", ctms[subset])
-        write_table(task.out / f"{subset}.txt", {own.id: " ".join(own.hypothesis) for own in sets[subset]})
+    for subset, name in named.items():
+        write_ctm(task.out / f"{name}.ctm", ctms[subset])
+        write_table(task.out / f"{name}.txt", {own.id: " ".join(own.hypothesis) for own in sets[subset]})
     write_json(task.out / CHOSEN, {condition: own[0][0] for condition, own in tried.items()})
     names = list(dict.fromkeys(name for own in tried.values() for name in own[0][0]))
     rows = [
@@ -55,7 +56,9 @@ def score_conditions(task: Task, topology: Topology, frame_shift: float, tune: C
     ]
     write_text(task.out / "dev_grid.csv", csv_text([["condition", *names, "wer"], *rows]))
     chosen: Chosen = {f"chosen_{condition}": _described(own[0][0]) for condition, own in tried.items()}
-    SystemResult(task.name, sets, chosen, ENGINE).save(task.out / RESULT)
+    SystemResult(task.name, {named[subset]: own for subset, own in sets.items()}, chosen, ENGINE).save(
+        task.out / RESULT
+    )
 
 
 def _described(point: Point) -> str:
