@@ -4,6 +4,7 @@ from typing import Any
 
 from farfield.errors import suggestion
 from farfield.recipe.kinds import DERIVED
+from farfield.recipe.limits import LONGEST_CHAIN, PastLimit
 
 Tree = dict[str, Any]
 
@@ -34,6 +35,8 @@ def _inherit(models: Tree, name: str, path: tuple[str, ...] = ()) -> Tree:
         )
     if other in path:
         raise ValueError(f"models.{name}.like: the models form a cycle")
+    if len(path) + 2 > LONGEST_CHAIN:
+        raise PastLimit(f"models.{path[0]}.like: the chain of models is past the limit of {LONGEST_CHAIN}.")
     return merge(_inherit(models, other, (*path, name)), own)
 
 

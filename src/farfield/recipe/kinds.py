@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from farfield.errors import suggestion
+from farfield.recipe.limits import LONGEST_CHAIN, PastLimit
 from farfield.recipe.models import Bmmi, Complement, Fbmmi, Gmm, Hybrid, Lda, Mono, Sat, SequenceTraining, Tri
 from farfield.recipe.networks import Dnn, DnnBmmi, Tdnn, TdnnBmmi
 from farfield.recipe.subspace import Sgmm, SgmmBmmi
@@ -46,8 +47,10 @@ def _parents(model: Model) -> list[str]:
     return [model.start, *against]
 
 
-def _check_ancestry(models: Mapping[str, Model], path: list[str]) -> None:
-    for parent in _parents(models[path[-1]]):
+def _check_ancestry(models: Mapping[str, Model], path: list[str], lengths: dict[str, int]) -> None:
+    """`lengths` has the longest chain that ends in each model checked so far."""
+    parents = _parents(models[path[-1]])
+    for parent in parents:
         if not parent:
             raise ValueError(f"models.{path[-1]}.start: name the model that it starts from, or give `exp`")
         if parent not in models:
@@ -55,7 +58,11 @@ def _check_ancestry(models: Mapping[str, Model], path: list[str]) -> None:
         if parent in path:
             cycle = " -> ".join([*path[path.index(parent) :], parent])
             raise ValueError(f"models form a cycle: {cycle}. Let one of them start from another model.")
-        _check_ancestry(models, [*path, parent])
+        if len(path) + lengths.get(parent, 1) > LONGEST_CHAIN:
+            raise PastLimit(f"models.{path[0]}: the chain of models behind it is past the limit of {LONGEST_CHAIN}.")
+        if parent not in lengths:
+            _check_ancestry(models, [*path, parent], lengths)
+    lengths[path[-1]] = 1 + max((lengths[parent] for parent in parents), default=0)
 
 
 def _check_start(name: str, model: Model, start: Model, features: Collection[str]) -> None:
@@ -75,8 +82,9 @@ def _check_start(name: str, model: Model, start: Model, features: Collection[str
 
 
 def check_models(models: Mapping[str, Model], features: Collection[str]) -> None:
+    lengths: dict[str, int] = {}
     for name in models:
-        _check_ancestry(models, [name])
+        _check_ancestry(models, [name], lengths)
     for name, model in models.items():
         if not isinstance(model, Mono) and _has_start(model):
             _check_start(name, model, models[model.start], features)

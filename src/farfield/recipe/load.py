@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from farfield.errors import InputError, suggestion
 from farfield.formats.paths import find_similar
 from farfield.recipe.expand import Tree, expand_models, merge
+from farfield.recipe.limits import LONGEST_CHAIN, MOST_SHARDS, PastLimit
 from farfield.recipe.messages import explain
 from farfield.recipe.schema import Recipe
 from farfield.recipe.yaml_text import parse_yaml, read_yaml
@@ -34,6 +35,8 @@ def _lineage(path: Path, children: tuple[Path, ...] = ()) -> list[tuple[Path, Tr
     """The recipes that this one extends, and then itself."""
     if path.resolve() in children:
         raise InputError(f"{path}: the recipes extend each other in a cycle")
+    if len(children) >= LONGEST_CHAIN:
+        raise InputError(f"{children[0]}: the chain of recipes that it extends is past the limit of {LONGEST_CHAIN}.")
     tree = read_yaml(path)
     parent = tree.pop("extends", None)
     if parent is None:
@@ -51,6 +54,8 @@ def _parse_override(text: str) -> Tree:
         raise InputError(f"--set {text}: expected KEY=VALUE, as in models.lda.gaussians=3000")
     try:
         tree = parse_yaml(value, tuple(key.strip().split(".")))
+    except PastLimit as error:
+        raise InputError(f"--set {key[:60]}: {error}") from error
     except (yaml.YAMLError, ValueError):
         tree = value
     if not isinstance(tree, list | dict | bool | int | float | None) and value[:1] not in "'\"":
@@ -111,9 +116,16 @@ def load_recipe(
     try:
         merged = expand_models(merged)
         checked = Recipe.model_validate(merged)
+    except PastLimit as error:
+        raise InputError(f"{path}: {error}") from error
     except ValidationError as error:
+        for fault in error.errors():
+            if isinstance(cause := fault.get("ctx", {}).get("error"), PastLimit):
+                raise InputError(f"{path}: {cause}") from error
         raise InputError(f"{path}, with its overrides:\n{explain(error, merged)}") from error
     except ValueError as error:
         raise InputError(f"{path}, with its overrides:\n  {error}") from error
+    if checked.shards > MOST_SHARDS:
+        raise InputError(f"{path}: shards is {checked.shards:,}, and the limit is {MOST_SHARDS:,}.")
     frontends = {name: own.with_paths_from(homes.get(name, base)) for name, own in checked.frontends.items()}
     return checked.model_copy(update={"frontends": frontends})

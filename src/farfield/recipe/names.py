@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from farfield.errors import InputError, suggestion
+from farfield.recipe.limits import LONGEST_CHAIN, MOST_MEMBERS
 from farfield.recipe.models import SequenceTraining
 from farfield.recipe.passes import ADAPTATION, ORDER
 from farfield.recipe.schema import Recipe
@@ -72,11 +73,15 @@ def untrained_iteration(system: System, recipe: Recipe) -> str | None:
 
 
 def _member_names(recipe: Recipe, path: list[str]) -> list[str]:
+    if len(path) > LONGEST_CHAIN:
+        raise InputError(f"combinations.{path[0]}: the chain of combinations is past the limit of {LONGEST_CHAIN}.")
     names = []
     for member in recipe.combinations[path[-1]].systems:
         if member in path:
             raise InputError(f"combinations form a cycle: {' -> '.join([*path, member])}")
         names += _member_names(recipe, [*path, member]) if member in recipe.combinations else [member]
+        if len(names) > MOST_MEMBERS:
+            raise InputError(f"combinations.{path[0]} is past the limit of {MOST_MEMBERS:,} members.")
     return names
 
 

@@ -8,6 +8,7 @@ import yaml
 
 from farfield.errors import InputError
 from farfield.formats.text import read_text
+from farfield.recipe.limits import PastLimit, check_yaml
 
 _TEXT_KEYS = {"corpus", "rirs", "lang", "lm", "exp", "folder", "extends", "description"}
 """Their values are text, whatever they look like."""
@@ -54,6 +55,7 @@ def _retag(node: yaml.ScalarNode, keys: tuple[str, ...]) -> None:
 
 def parse_yaml(text: str, keys: tuple[str, ...] = ()) -> Any:
     """`keys` lead to the place in a recipe where the text belongs. Raises yaml.YAMLError or ValueError."""
+    check_yaml(text, len(keys))
     documents = [node for node in yaml.compose_all(text, yaml.SafeLoader) if not _is_blank(node)]
     if len(documents) > 1:
         raise yaml.MarkedYAMLError(problem="a second document begins", problem_mark=documents[1].start_mark)
@@ -67,6 +69,8 @@ def read_yaml(path: Path) -> dict[str, Any]:
     text = _FENCE.sub("", read_text(path))
     try:
         tree = parse_yaml(text.expandtabs())
+    except PastLimit as error:
+        raise InputError(f"{path}: {error}") from error
     except yaml.MarkedYAMLError as error:
         if not error.problem_mark:
             raise InputError(f"{path}: not valid YAML: {error.problem}") from error
