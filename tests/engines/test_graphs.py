@@ -4,6 +4,8 @@ import random
 
 import numpy as np
 import pytest
+from farfield.stages.lang import write_lang
+from farfield.stages.ngram import estimate_ngrams
 from support.engines import both_engines, make_engine, needs_kaldi
 from support.search import fst_of, random_labels, sentences_of
 
@@ -15,8 +17,6 @@ from farfield.formats.kaldi.lang import Lang
 from farfield.formats.kaldi.topology import HmmState, Topology
 from farfield.formats.kaldi.transitions import Transitions, read_transitions
 from farfield.formats.kaldi.tree import PDF_CLASS, Split, Table, Tree, read_tree
-from farfield.stages.lang import write_lang
-from farfield.stages.ngram import estimate_ngrams
 
 LEXICON = {"A": [("a",), ("e",)], "AB": [("a", "b")], "ABE": [("a", "b", "e")], "B": [("b", "e")], "BEE": [("b", "e")]}
 TEXT = [["A", "B"], ["A", "B", "AB"], ["BEE", "A", "ABE", "A"], ["AB"], ["B", "B", "A"]]

@@ -3,14 +3,14 @@ import math
 
 import numpy as np
 import pytest
+from farfield.stages.lang import write_lang
+from farfield.stages.ngram import estimate_ngrams
 from support.engines import make_engine
 
 from farfield.engines.backoff import read_backoff_grammar
 from farfield.engines.lm_pruning import count_ngrams, prune_grammar
 from farfield.formats.arpa import Arpa, write_arpa
 from farfield.formats.kaldi.lang import Lang
-from farfield.stages.lang import write_lang
-from farfield.stages.ngram import estimate_ngrams
 
 WORDS = list("ABCDEFGH")
 

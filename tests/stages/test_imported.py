@@ -4,6 +4,7 @@ import re
 import shutil
 
 import pytest
+from support.commands import farfield, run_arguments
 from support.finished import SMALL, finished_workdir
 from support.runs import TINY, plan_of, run_jobs, wer
 from support.stock import data_dir, recipe_folder, shell
@@ -80,6 +81,22 @@ def test_pronunciations_are_found_in_kaldis_own_lexicon(reference, lda):
         phones = [lang.phones[phone] for phone in transitions.phone[ids[transitions.is_final[ids]]]]
         words = [f"({'|'.join(map(' '.join, lexicon[word]))})" for word in text[key].split()]
         assert re.fullmatch(" ".join(words), " ".join(phone for phone in phones if phone != "SIL"))
+
+
+@pytest.mark.parametrize(
+    ("removed", "trained"),
+    [((), "utterance"), (("cmvn_per",), "utterance"), (("cmvn_per", "README.txt"), "speaker")],
+    ids=["an export", "an export of 0.1.0", "as from Kaldi's scripts"],
+)
+def test_a_run_says_when_it_removes_other_means_than_training_did(exported, tiny_corpus, tmp_path, removed, trained):
+    exp = shutil.copytree(exported / "lda", tmp_path / "exp", ignore=shutil.ignore_patterns(*removed))
+    run = run_arguments(tiny_corpus, tmp_path / "work", "ch1.mfcc.lda", "--set", f"models.lda.exp={exp}")
+    advice = f"To follow the model, set features.mfcc.normalise={trained}."
+    for unit in ("utterance", "speaker"):
+        output = farfield(*run, "--set", f"features.mfcc.normalise={unit}", "--dry-run")
+        assert (advice in output, "To follow" in output) == (unit != trained, unit != trained)
+    if trained == "speaker":
+        assert advice in farfield(*run) and advice in (tmp_path / "work/results/report.html").read_text()
 
 
 def test_only_what_changed_in_the_directories_reruns(exported, tiny_corpus, tmp_path):

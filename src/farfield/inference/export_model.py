@@ -9,6 +9,7 @@ import numpy as np
 from farfield.engines.options import Decoding, Extraction
 from farfield.formats.atomic import read_json, write_text
 from farfield.formats.kaldi.archive import write_integer_vectors, write_matrices
+from farfield.formats.kaldi.exp_dir import MEAN_PER
 from farfield.formats.kaldi.options import write_options
 from farfield.formats.kaldi.stream import write_matrix, write_object
 from farfield.inference.finished import Record
@@ -53,6 +54,8 @@ def write_model(decoding: Record, extraction: Extraction, out: Path) -> None:
 def _write_feature_steps(model: ModelFolder, extraction: Extraction, out: Path) -> None:
     family, deltas, (left, right) = (model.description[key] for key in ("family", "deltas", "splice"))
     write_options(out / "cmvn_opts", {"norm-means": extraction.normalise != "none", "norm-vars": False})
+    if extraction.normalise != "none":
+        write_text(out / MEAN_PER, f"{extraction.normalise}\n")
     if not (out / "final.mat").exists():
         if family == "sgmm" and deltas != 2:  # the SGMM scripts know no other order
             write_matrix(out / "final.mat", delta_matrix(deltas, extraction.dim))

@@ -17,8 +17,14 @@ from farfield.systems.speech import given_lang
 def _check_features(plan: Planner, exp: ExpDir, name: str) -> None:
     extraction = plan.recipe.features[name]
     if exp.subtracts_mean == (extraction.normalise == "none"):
-        how, value = ("with", "speaker") if exp.subtracts_mean else ("without", "none")
+        how, value = ("with", exp.mean_per) if exp.subtracts_mean else ("without", "none")
         raise InputError(f"{exp.folder} was trained {how} mean subtraction. Set features.{name}.normalise={value}.")
+    if exp.subtracts_mean and extraction.normalise != exp.mean_per:
+        source = ", as Kaldi's scripts do" if exp.mean_per == "speaker" else ""
+        plan.notes.append(
+            f"{exp.folder} was trained with means removed per {exp.mean_per}{source}, but '{name}' removes them per "
+            f"{extraction.normalise}. To follow the model, set features.{name}.normalise={exp.mean_per}."
+        )
     if conf := exp.feature_conf(program := program_of(extraction)):
         if found := differences(read_options(conf), extraction, plan.rate, name):
             raise InputError("\n  ".join([f"{conf} describes other features than '{name}':", *found]))

@@ -19,6 +19,8 @@ from farfield.formats.kaldi.tree import read_tree
 from farfield.formats.text import read_text
 
 MODEL_FILES = ("final.mdl", "tree", "final.alimdl", "final.mat")
+MEAN_PER = "cmvn_per"
+"""A file of farfield's exports that says `utterance` or `speaker`, which cmvn_opts cannot."""
 _READERS = {"gmm": GmmModel.read, "sgmm": SgmmModel.read, "dnn": Network.read, "tdnn": Network.read}
 
 
@@ -45,6 +47,14 @@ class ExpDir:
     @cached_property
     def subtracts_mean(self) -> bool:
         return bool(self._options("cmvn_opts", {"norm-means": True}, {"norm-vars": False})["norm-means"])
+
+    @cached_property
+    def mean_per(self) -> str:
+        """Kaldi's scripts remove each speaker's mean. An export of farfield 0.1.0 says in its README if it did not."""
+        for name, words in {MEAN_PER: b"utterance", "README.txt": b"The system estimates its mean"}.items():
+            if (self.folder / name).is_file():
+                return "utterance" if words in (self.folder / name).read_bytes() else "speaker"
+        return "speaker"
 
     @cached_property
     def transform(self) -> np.ndarray | None:
