@@ -1,8 +1,11 @@
 """A job's folder in the work directory: what it holds, and how it is replaced whole or not at all."""
 
+import errno
 import os
+import secrets
 import shutil
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +16,8 @@ from farfield.jobs.registry import STAGES
 # Marks are empty files, which can be made on a full disk.
 FREED = ".freed"
 REDO = ".redo"
+SPENT = ".spent-"
+"""Begins the name of a folder that could not be removed."""
 
 
 class Stored(NamedTuple):
@@ -83,9 +88,27 @@ def bytes_in(path: Path) -> int:
 
 def remove(path: Path) -> None:
     if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path)
+        try:
+            shutil.rmtree(path)
+        except OSError as error:
+            if error.errno not in (errno.EBUSY, errno.ENOTEMPTY):
+                raise
+            _set_aside(path)
     else:
         path.unlink(missing_ok=True)
+
+
+def _set_aside(folder: Path) -> None:
+    """NFS keeps a removed file under a hidden name while it is open or mapped, and so its folder cannot go."""
+    shutil.rmtree(folder, ignore_errors=True)
+    with suppress(FileNotFoundError):
+        folder.rename(folder.with_name(f"{SPENT}{secrets.token_hex(4)}"))
+
+
+def discard(path: Path) -> None:
+    """Remove what nothing will read. No job fails for want of that."""
+    with suppress(OSError):
+        remove(path)
 
 
 def _flush(folder: Path) -> None:

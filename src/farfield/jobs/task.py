@@ -1,10 +1,13 @@
 """A job as its stage sees it, and the frame around every stage: its output appears whole or not at all."""
 
 import resource
+import secrets
+import shutil
 import socket
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TextIO, TypeVar, cast
@@ -17,7 +20,7 @@ from farfield.errors import FarfieldError, some
 from farfield.formats.atomic import read_json, write_json
 from farfield.jobs.job import RECORD
 from farfield.jobs.registry import STAGES
-from farfield.jobs.stored import bytes_in, files_in, publish, publish_among, remove
+from farfield.jobs.stored import SPENT, bytes_in, discard, files_in, publish, publish_among
 from farfield.parallel import keep_freed_memory
 from farfield.settings import Settings
 
@@ -114,7 +117,7 @@ def _record(task: Task, seconds: float) -> dict[str, Any]:
 def tidy_scratch(task: Task) -> None:
     """Remove all that an earlier attempt has left, but for this job's checkpoints."""
     for leftover in set(task.scratch.glob("*")) - {task.kept}:
-        remove(leftover)
+        discard(leftover)
 
 
 def perform(job: Mapping[str, Any], threads: int, log: TextIO) -> None:
@@ -133,6 +136,7 @@ def perform(job: Mapping[str, Any], threads: int, log: TextIO) -> None:
         task.recorded["published"] = sorted(path.relative_to(task.out).as_posix() for path in files_in(task.out))
     write_json(task.out / RECORD, _record(task, seconds))
     (publish_among if shared else publish)(task.out, Path(job["output"]))
-    task.kept.rename(task.scratch / "spent")  # half a checkpoint must never be found
-    remove(task.scratch)
+    with suppress(OSError):
+        task.kept.rename(task.scratch / f"{SPENT}{secrets.token_hex(4)}")  # half a checkpoint must never be found
+        shutil.rmtree(task.scratch, ignore_errors=True)
     task.say(f"done in {seconds:.1f} s")

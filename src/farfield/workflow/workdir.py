@@ -10,7 +10,7 @@ from typing import Any
 
 from farfield.errors import FarfieldError, InputError, some
 from farfield.formats.atomic import read_json, write_json
-from farfield.formats.locks import is_held, may_be_alive, this_process, try_lock
+from farfield.formats.locks import LEASE_SECONDS, is_held, may_be_alive, renewing, still_holds, this_process, try_lock
 from farfield.jobs.registry import STAGES
 from farfield.jobs.stored import read_record
 
@@ -92,17 +92,17 @@ def holder_of(folder: Path) -> str | None:
 
 def _acquire(folder: Path, descriptor: int) -> None:
     started = time.monotonic()
-    while not (ours := try_lock(descriptor)):
+    while (granted := try_lock(descriptor)) is False:
         named = _named_in_lock(folder)
-        if ours is None:
-            if not may_be_alive(named):
-                return
-            advice = f"This file system has no locks, so if that run has ended, remove {folder / LOCK}."
-            raise FarfieldError(f"{folder} is in use by {_in_words(named)}. {advice}")
         # `status` holds the lock for an instant.
         if time.monotonic() - started > (WINDING_DOWN if named and not may_be_alive(named) else 0.3):
             raise FarfieldError(f"{folder} is in use by {_in_words(named)}. Wait for it to end, or stop it.")
         time.sleep(0.1)
+    if still_holds(named := _named_in_lock(folder), granted, os.fstat(descriptor).st_mtime):
+        raise FarfieldError(
+            f"{folder} is in use by {_in_words(named)}. Wait for it to end, or stop it. If that run has ended, "
+            f"wait {LEASE_SECONDS / 60:g} minutes or remove {folder / LOCK}."
+        )
 
 
 @contextmanager
@@ -114,7 +114,12 @@ def locked(folder: Path) -> Iterator[int]:
         file.truncate(0)
         with suppress(OSError):  # `clean` must work on a full disk
             os.write(file.fileno(), f"{_in_words(this_process())}\n".encode())
+            os.fsync(file.fileno())  # or NFS may keep it from other hosts
+        if (named := _named_in_lock(folder)) and named != this_process():
+            raise FarfieldError(f"{folder} is in use by {_in_words(named)}, which has started at the same time.")
         try:
-            yield file.fileno()
+            with renewing(file.fileno()):
+                yield file.fileno()
         finally:
-            file.truncate(0)
+            if _named_in_lock(folder) == this_process():  # another host may have taken over from a suspended run
+                file.truncate(0)
