@@ -69,22 +69,8 @@ def test_only_the_training_of_networks_asks_for_a_gpu(asked):
     assert "gpu" not in other and (other["slurm_partition"], other["slurm_extra"]) == ("slow", "-x 'a b'")
     assert "gpu" not in asked("dnn/ch1.mfcc.dnn", target="ch1.mfcc.dnn")
     job = {"rule": "dnn", "threads": 4, "resources": {**network, "mem_mb": 4000, "runtime": 2}}
-    expected = [
-        "-l",
-        "h_rt=120,mem_free=1000M",
-        "-pe",
-        "smp",
-        "4",
-        "-q",
-        "fast",
-        "-P",
-        "lab",
-        "-l",
-        "gpu=1",
-        "-x",
-        "a b",
-    ]
-    assert qsub_arguments(job)[-len(expected) :] == expected
+    expected = ["-l", "h_rt=120,mem_free=4000M", "-pe", "smp", "4", "-q", "fast", "-P", "lab", "-l", "gpu=1", "-x"]
+    assert qsub_arguments(job, {"gpu": ("gpu", False)})[-len(expected) - 1 :] == [*expected, "a b"]
 
 
 def test_a_new_stage_is_kept_and_gets_resources(monkeypatch):

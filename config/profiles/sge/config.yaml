@@ -3,6 +3,6 @@
 executor: cluster-generic
 keep-going: true
 local-cores: 1
-cluster-generic-submit-cmd: exec "$FARFIELD_PYTHON" -P -m farfield.workflow.gridengine submit
-cluster-generic-status-cmd: exec "$FARFIELD_PYTHON" -P -m farfield.workflow.gridengine status
+cluster-generic-submit-cmd: exec "$FARFIELD_PYTHON" -P -m farfield.workflow.cluster.gridengine submit
+cluster-generic-status-cmd: exec "$FARFIELD_PYTHON" -P -m farfield.workflow.cluster.gridengine status
 cluster-generic-cancel-cmd: qdel

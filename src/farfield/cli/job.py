@@ -19,6 +19,7 @@ from typing import Any, TextIO
 from farfield.errors import FarfieldError, some
 from farfield.jobs.attempt import Attempt, log_of
 from farfield.jobs.stored import look_at
+from farfield.workflow.cluster.sge_request import THREADS
 from farfield.workflow.disk import is_full, with_advice
 
 COMMAND = [sys.executable, "-P", "-m", "farfield.cli.job"]
@@ -68,12 +69,13 @@ def _report(job: dict[str, Any], error: Exception, attempt: Attempt, log: TextIO
 
 def _attempt(description: str, args: argparse.Namespace) -> int:
     job, log = json.loads(description), None
-    attempt, stored = Attempt(job["output"]), look_at(Path(job["output"]))
+    run = args.run and args.run.parent.name
+    attempt, stored = Attempt(job["output"], run), look_at(Path(job["output"]))
     if args.run and stored and stored.serves(job["identity"]) and not stored.displaced(job["settings"]):
         attempt.succeed()  # on an earlier try of its group
         return 0
     resumed = attempt.facts.get("identity") == job["identity"]
-    attempt.begin(job["identity"], args.run and args.run.parent.name)
+    attempt.begin(job["identity"], run)
     try:
         from farfield.jobs.task import perform
 
@@ -99,6 +101,7 @@ def main() -> int:
     args, descriptions = parser.parse_args(), sys.stdin.read().strip().split("\n")
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[name] = "1"  # before NumPy loads: the stages make their own threads
+    args.threads = min(args.threads, int(os.environ.get(THREADS, args.threads)))
     if len(descriptions) > 1:  # a process for each, whose time and memory are its own
         runs = (subprocess.run([*COMMAND, *sys.argv[1:]], input=own, text=True, check=False) for own in descriptions)
         return int(any(run.returncode for run in runs))

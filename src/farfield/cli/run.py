@@ -77,18 +77,23 @@ def _await_goals(plan: Plan, workdir: Path, seconds: float) -> None:
 
 def _carry_out(request: Request, args: argparse.Namespace, profile: Profile | None, cores: int) -> Plan:
     recipe, workdir, on_cluster = request.load(), request.workdir, bool(profile and profile.on_cluster)
+    if profile:
+        profile.check_options(recipe.cluster)
     read_stamp(workdir)
     with locked(workdir) as lock:
         work = _introduce(plan := make_plan(request, recipe), workdir, args.rerun)
         print(_count(work, "to run"), flush=True)
         if not work.pending:
             return plan
+        cluster = recipe.cluster
         if profile:
             profile.check()
+            limits = profile.limits(cluster)
+            cluster, cores = limits.applied_to(cluster), args.cores or min(cores, limits.cores or cores)
         work.mark_reruns()
         arguments = ["--cores", str(cores), *(profile.arguments(recipe.cluster) if profile else ()), *args.passed_on]
         wait = recipe.cluster.latency_seconds if on_cluster else 0
-        with run_folder(workdir, steps_of(plan, work, cores, on_cluster), recipe.cluster, wait) as folder:
+        with run_folder(workdir, steps_of(plan, work, cores, on_cluster), cluster, wait) as folder:
             launch(workdir, folder, arguments, lock, on_cluster, verbose=bool(args.passed_on))
         if on_cluster and not args.passed_on:
             _await_goals(plan, workdir, wait)
@@ -115,6 +120,8 @@ def run(args: argparse.Namespace) -> int:
     request = Request(args.recipe, workdir, args.targets, args.corpus, args.size, args.engine, args.set)
     if args.dry_run or {"-n", "--dry-run", "--dryrun"} & set(args.passed_on):
         plan = make_plan(request, request.load(), record=False)
+        if profile:
+            profile.check_options(plan.recipe.cluster)
         _dry_run(plan, _introduce(plan, workdir, args.rerun), cores, on_cluster)
         return 0
     try:

@@ -21,7 +21,9 @@ class Cluster(Settings):
     gpu_partition: Word | None = None
     """Where those jobs go, if not to `partition`."""
     options: tuple[str, ...] = ()
-    """Further arguments for every sbatch or qsub, one word each: `[--nice=10]`."""
+    """Further arguments for every sbatch or qsub, one word each: `[--qos=long, --constraint=avx2]`."""
+    gpu_options: tuple[str, ...] = ()
+    """The same for the jobs that get a GPU. With `[--gres=gpu:a100:1]`, SLURM is asked in that way alone."""
     jobs: int = Field(100, ge=1)
     """The most jobs that wait or run at once."""
     memory_factor: float = Field(1.0, gt=0)
@@ -29,9 +31,9 @@ class Cluster(Settings):
     time_factor: float = Field(1.0, gt=0)
     """A factor on the time that each job is expected to take."""
     max_memory_gb: float | None = Field(None, ge=0.1)
-    """No job asks for more memory, even on a retry."""
+    """No job asks for more memory, even on a retry. On SLURM the default is that of the largest node."""
     max_hours: float | None = Field(None, gt=0)
-    """No job asks for more time. Training that is cut off resumes on the next try."""
+    """No job asks for more time. On SLURM the default is the partition's limit. Training resumes on the next try."""
     retries: int = Field(2, ge=0)
     """How often a failed job is submitted again, each time with twice the memory and time."""
     group_minutes: float = Field(10.0, ge=0)
@@ -39,10 +41,10 @@ class Cluster(Settings):
     latency_seconds: int = Field(90, ge=0)
     """How long to wait for another node's output to appear on the shared file system."""
     poll_seconds: int = Field(10, ge=1)
-    """Between looks at the queue. SLURM's plugin adds ten after each look that finds no job finished."""
+    """Between looks at the queue."""
     sge_environment: Word = "smp"
     """SGE's parallel environment for jobs with several threads on one host."""
     sge_memory: Word = "mem_free"
-    """SGE's resource for memory. It is asked for per slot."""
+    """SGE's resource for memory. It is divided among the slots where the site counts it for each."""
     sge_gpu: Word = "gpu"
     """SGE's resource for a GPU."""

@@ -3,7 +3,6 @@
 import importlib.util
 import os
 import shutil
-import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,18 +12,11 @@ from farfield.errors import FarfieldError, InputError, suggestion
 from farfield.formats.text import read_text
 from farfield.recipe.cluster import Cluster
 from farfield.shipped import shipped
+from farfield.workflow.cluster.placement import Limits, sge_limits, slurm_limits
+from farfield.workflow.cluster.slurm_options import check_options
 
 _LOCAL = ("local", "dryrun", "touch")
 _SUBMITTERS = {"slurm": "sbatch", "sge": "qsub"}
-
-
-def _has_accounting() -> bool:
-    """SLURM's plugin asks sacct whether a job has ended, and waits for ever on a cluster that keeps no accounts."""
-    try:
-        asked = subprocess.run(["sacct", "--noheader", "--starttime=now"], capture_output=True, timeout=30, check=False)
-    except (OSError, subprocess.TimeoutExpired):
-        return False
-    return asked.returncode == 0
 
 
 class Profile(NamedTuple):
@@ -40,12 +32,26 @@ class Profile(NamedTuple):
     def on_cluster(self) -> bool:
         return self.executor not in _LOCAL
 
+    @property
+    def scheduler(self) -> str:
+        """`slurm` or `sge`, for a copy of a shipped profile too. Otherwise the executor's name."""
+        return "sge" if "gridengine" in str(self.settings.get("cluster-generic-submit-cmd")) else self.executor
+
+    def check_options(self, cluster: Cluster) -> None:
+        if self.scheduler == "slurm":
+            check_options(cluster.options, "cluster.options")
+            check_options(cluster.gpu_options, "cluster.gpu_options")
+
+    def limits(self, cluster: Cluster) -> Limits:
+        find = {"slurm": slurm_limits, "sge": sge_limits}.get(self.scheduler)
+        return find(cluster) if find else Limits()
+
     def check(self) -> None:
         """Whether jobs can be submitted from here."""
         plugin = f"snakemake-executor-plugin-{self.executor}"
         if self.on_cluster and importlib.util.find_spec(plugin.replace("-", "_")) is None:
             raise FarfieldError(f"--profile {self.name} needs a plugin for Snakemake. Run: pip install {plugin}")
-        submitter = _SUBMITTERS.get(self.name) or _SUBMITTERS.get(self.executor)
+        submitter = _SUBMITTERS.get(self.scheduler)
         if submitter and not shutil.which(submitter):
             raise FarfieldError(
                 f"--profile {self.name}: {submitter} is not on PATH. Run this on the cluster's login node."
@@ -60,8 +66,6 @@ class Profile(NamedTuple):
         for key, flag in flags.items() if self.on_cluster else ():
             if flag not in self.settings or key in cluster.model_fields_set:
                 arguments += [f"--{flag}", str(getattr(cluster, key))]
-        if self.executor == "slurm" and "slurm-status-command" not in self.settings and not _has_accounting():
-            arguments += ["--slurm-status-command", "squeue"]
         return arguments
 
 

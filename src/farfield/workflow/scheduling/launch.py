@@ -10,9 +10,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from farfield.errors import FarfieldError
+from farfield.errors import FarfieldError, some
 from farfield.jobs.attempt import log_of, unfinished
 from farfield.shipped import shipped
+from farfield.workflow.cluster.executors import FAILED, RETRIED
 from farfield.workflow.scheduling.driver import STOP
 from farfield.workflow.scheduling.rules import STAND_IN, STEPS
 from farfield.workflow.workdir import PRIVATE
@@ -21,7 +22,6 @@ LOG = "logs/snakemake.log"
 FAILURES_SHOWN = 10
 _PROGRESS = re.compile(r"^\d+ of \d+ steps \(.*\) done")
 _SUBMITTED = re.compile(r"submitted with SLURM jobid (\d+)|^Submitted .* external jobid '(.*)'")
-_SCHEDULER = re.compile(r"(?:SLURM-job|sbatch: error|Unable to run job|SGE job).*?(?=For further error|$)")
 _PLAIN_PATH = re.compile(r"[\w@+=:,./ -]*")
 
 
@@ -36,23 +36,36 @@ def _stand_in(workdir: Path) -> Iterator[Path]:
         yield Path(folder)
 
 
+def _last_causes(lines: list[str]) -> list[str]:
+    """Why the cluster has given up on jobs. Those of one cause share a line."""
+    jobs: dict[str, list[str]] = {}
+    for line in lines:
+        if line.startswith(FAILED) and RETRIED not in line:
+            job, _, cause = line.removeprefix(FAILED).strip().partition(": ")
+            jobs.setdefault(cause, []).append(job)
+    return [f"{some(own, 3)}: {cause}" for cause, own in jobs.items()]
+
+
 def _failure(workdir: Path, run: Path, lines: list[str]) -> FarfieldError:
     stopped = {output: own for output, own in unfinished(workdir) if own.facts.get("run") == run.name}
-    said = list(dict.fromkeys(match[0].strip() for line in lines if (match := _SCHEDULER.search(line))))
+    said = _last_causes(lines)
     if not stopped and not said:
         early = "".join(path.read_text(errors="replace") for path in (workdir / run).glob("logs/**/*.log"))
         tail = [*lines[-15:], *(line for line in early.splitlines(True) if not line.startswith("The log is"))]
         return FarfieldError(f"Snakemake failed. The end of {workdir / LOG}:\n{''.join(tail[:40])}".rstrip())
     report = ["the run stopped. The same command carries on from here."]
+    killed = "it was stopped from outside" if said else "it was killed, perhaps for want of memory or time"
     for output, own in list(stopped.items())[:FAILURES_SHOWN]:
-        report += [f"{output}: {own.error or 'it was killed, perhaps for want of memory or time'}"]
+        report += [f"{output}: {own.error or killed}"]
         report += [f"  See {workdir / log_of(output)}"]
     if len(stopped) > FAILURES_SHOWN:
         report.append(f"`farfield status` lists all {len(stopped)} jobs.")
     if said:
+        started = (workdir / run).stat().st_mtime
         theirs = [path for name in ("slurm", "sge") for path in (workdir / "logs" / name).rglob("*") if path.is_file()]
+        theirs = [path for path in theirs if path.suffix != ".json" and path.stat().st_mtime >= started]
         newest = sorted(theirs, key=lambda path: path.stat().st_mtime)[-1:]
-        report += [*said[-3:], *(f"  See {path}" for path in (*newest, workdir / LOG))]
+        report += [*said[-FAILURES_SHOWN:], *(f"  See {path}" for path in (*newest, workdir / LOG))]
     return FarfieldError("\n  ".join(report))
 
 
@@ -70,8 +83,8 @@ def _follow(process: subprocess.Popen[bytes], log: Path) -> list[str]:
                     print(line, flush=True)
                 elif match := _SUBMITTED.search(line):
                     print(f"submitted job {match[1] or match[2]}", flush=True)
-                elif line.startswith("Trying to restart"):
-                    print("a job has failed, and is tried again with more memory and time", flush=True)
+                elif line.startswith(FAILED):
+                    print(line, flush=True)
             time.sleep(0 if ended else 0.05)
     return lines
 

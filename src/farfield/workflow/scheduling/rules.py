@@ -13,8 +13,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from farfield.errors import FarfieldError
+from farfield.errors import FarfieldError, some
 from farfield.jobs.registry import STAGES
+from farfield.workflow.cluster.executors import amend_executors
 
 RUNS = Path(".farfield/runs")
 STEPS = "steps.json"
@@ -44,6 +45,8 @@ class RuleFunctions:
         self._steps, self._cluster = content["steps"], content["cluster"]
         self._home = Path(STAND_IN if "stand_in" in config else ".")
         os.environ["FARFIELD_PYTHON"] = sys.executable  # for the profiles
+        if is_main:
+            amend_executors(self._name_of)
         self.workdir = str(folder)
         self.log = f"{self._run}/logs/{{step}}.log"
         # With -P, nothing in the work directory can shadow a module.
@@ -58,6 +61,14 @@ class RuleFunctions:
         self.command = f"cd {self._home} && {shlex.join(job)}"
         read = {name for step in self._steps.values() for name in step["after"]}
         self.goals = [f"{self._run}/done/{name}" for name in self._steps if name not in read]
+
+    def _name_of(self, job: Any) -> str:
+        """For one of Snakemake's jobs: the outputs that it has yet to make."""
+        if (step := self._steps.get(dict(getattr(job, "wildcards_dict", None) or {}).get("step"))) is None:
+            return str(job.name)
+        members = [json.loads(line) for line in step["jobs"].splitlines()]
+        lacking = [own for own in members if self._record(own["output"]).get("identity") != own["identity"]]
+        return some([own["output"] for own in lacking or members], 3)
 
     @property
     def stages(self) -> list[str]:
@@ -77,11 +88,14 @@ class RuleFunctions:
     def threads(self, wildcards: Any) -> int:
         return int(self._steps[wildcards.step]["threads"])
 
-    def _on_disk(self, folder: str) -> float:
+    def _record(self, folder: str) -> dict[str, Any]:
         try:
-            return float(json.loads((self._home / folder / "job.json").read_bytes())["disk_mb"])
-        except (OSError, ValueError, KeyError):  # its group has yet to make it
-            return 0.0
+            return dict(json.loads((self._home / folder / "job.json").read_bytes()))
+        except (OSError, ValueError, TypeError):  # its group has yet to make it
+            return {}
+
+    def _on_disk(self, folder: str) -> float:
+        return float(self._record(folder).get("disk_mb", 0))
 
     def memory(self, wildcards: Any, attempt: int) -> int:
         """In megabytes. A retry asks for twice as much."""

@@ -2,7 +2,6 @@
 
 import json
 import secrets
-import shlex
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,29 +12,13 @@ from farfield.compat import former_arguments
 from farfield.jobs.job import Job
 from farfield.recipe.cluster import Cluster
 from farfield.workflow.cluster.groups import grouped
+from farfield.workflow.cluster.placement import placement
 from farfield.workflow.pending import PendingJobs
 from farfield.workflow.request import Plan
 from farfield.workflow.resources import JobResources, hours_handled, resources_of
 from farfield.workflow.scheduling.rules import GROUPS, RUNS, STEPS
 
 CLUSTER_CORES = 16
-
-
-def _placement(cluster: Cluster, gpu: bool) -> dict[str, Any]:
-    """Resources by which SLURM's plugin, and `gridengine`, send a job to the right place."""
-    partition = (gpu and cluster.gpu_partition) or cluster.partition
-    flags = {"-q": partition, "-P": cluster.account, "-l": gpu and f"{cluster.sge_gpu}=1"}
-    words = [word for flag, value in flags.items() if value for word in (flag, value)]
-    resources = {
-        "gpu": int(gpu),
-        "slurm_partition": partition,
-        "slurm_account": cluster.account,
-        "slurm_extra": shlex.join(cluster.options),
-        "sge_extra": shlex.join([*words, *cluster.options]),
-        "sge_environment": cluster.sge_environment,
-        "sge_memory": cluster.sge_memory,
-    }
-    return {key: value for key, value in resources.items() if value}
 
 
 def _step(
@@ -47,7 +30,7 @@ def _step(
         "threads": max(own.threads for own in resources),
         "minutes": sum(own.minutes for own in resources),
         "memory": [[own.megabytes, own.loads] for own in resources],
-        "placement": _placement(cluster, resources[0].gpu) if cluster else {},
+        "placement": placement(cluster, resources[0].gpu) if cluster else {},
     }
 
 
