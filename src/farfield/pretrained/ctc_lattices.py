@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,16 +14,9 @@ from farfield.formats.ctm import CtmWord
 from farfield.formats.kaldi.lang import read_symbols
 from farfield.formats.kaldi.lattice import Lattice
 from farfield.formats.kaldi.lattice_io import read_lattices, write_lattices
+from farfield.pretrained.settings import LatticeWeights
 
 LATTICES, _WORDS, _FACTS = "lat.ark", "words.txt", "lattices.json"
-
-
-class LatticeWeights(NamedTuple):
-    """A path costs graph + acoustic / lm_weight + insertion_penalty * words + unknown_penalty * unknown words."""
-
-    lm_weight: float
-    insertion_penalty: float
-    unknown_penalty: float
 
 
 @dataclass(frozen=True)

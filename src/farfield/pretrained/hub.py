@@ -26,6 +26,15 @@ class Version(NamedTuple):
     revision: str
 
 
+PINNED = {
+    "facebook/wav2vec2-base-960h": Version("ctc", "22aad52d435eb6dbaf354bdad9b0da84ce7d6156"),
+    "openai/whisper-tiny": Version("whisper", "169d4a4341b33bc18d8881c4b69c2e104e1cc0af"),
+    "openai/whisper-base": Version("whisper", "e37978b90ca9030d5170a5c07aadb050351a65bb"),
+    "openai/whisper-small": Version("whisper", "973afd24965f72e36ca33b3055d56a652f456b4d"),
+}
+"""The models of the default recognisers, so that they are the same everywhere and are planned without a network."""
+
+
 def is_installed() -> bool:
     return all(importlib.util.find_spec(name) for name in ("torch", "transformers"))
 
@@ -67,6 +76,10 @@ def find_version(model: str, revision: str | None) -> Version:
     """Of a model on the hub, this fetches only config.json, and only if it is not in the cache."""
     if Path(model).is_absolute():
         return Version(kind_of(Path(model)), _folder_digest(Path(model)))
+    if model in PINNED and revision in (None, PINNED[model].revision):
+        return PINNED[model]
+    if not is_installed():
+        raise InputError(f"{model} needs PyTorch and transformers. {INSTALL}")
     import huggingface_hub
 
     with _from_hub(model):

@@ -1,7 +1,7 @@
 """The settings of a recogniser that farfield does not train, and of its pass `lm`."""
 
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
@@ -35,7 +35,8 @@ class WhisperSearch(Settings):
     digits: bool = True
     """If false, Whisper may write no digits, and so spells numbers as they were spoken."""
     no_speech: float = Field(0.6, ge=0, le=1)
-    """If Whisper's probability of no speech is above this, text of which it is unsure is dropped."""
+    """If Whisper's probability of no speech is above this, text that it is unsure of is dropped. For up to three
+    different words, half of it is enough."""
 
 
 class RecogniserSettings(Settings):
@@ -106,6 +107,14 @@ class CtcWeights(Settings):
     """The cost of each word."""
     unknown_penalties: tuple[float, ...] = Field((-10, -5, 0, 10, 100), min_length=1)
     """What is added to `unknown_cost`. Dev picks a high one where the vocabulary is closed."""
+
+
+class LatticeWeights(NamedTuple):
+    """A path costs graph + acoustic / lm_weight + insertion_penalty * words + unknown_penalty * unknown words."""
+
+    lm_weight: float
+    insertion_penalty: float
+    unknown_penalty: float
 
 
 class LmPass(Settings):

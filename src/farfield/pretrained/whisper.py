@@ -22,6 +22,7 @@ _TOKENS_PER_SECOND = 25
 """Far more than English needs, since other scripts take several tokens for a letter."""
 _SURE = -0.5
 """The mean log probability of a token above which text stands even where Whisper suspects that nobody speaks."""
+_FEW_WORDS = 3
 _LONGEST_WORD = 0.4, 0.08
 """A word lasts at most so many seconds, and so many more for each letter. The warping gives it the pause before it."""
 _BATCH_BYTES = 250 << 20
@@ -88,12 +89,17 @@ class Whisper:
         not_first = torch.tensor([self._ids["Ġ"], self._end], device=self.device)
         limits = Limits(self._search.beams, self._end, self._never, not_first, longest)
         for number, found in enumerate(beam_search(decoder, *after(self._ids["<|notimestamps|>"]), limits)):
-            if no_speech[number] > self._search.no_speech and found[0].mean < _SURE:
+            if self._is_invented(found[0], no_speech[number]):
                 yield []
                 continue
             frames = max(1, int(seconds[number] / self._frame_seconds))
             attention = decoder.attention(number, torch.stack(found[0].queries), frames).cpu().numpy()
             yield self._timed(found, np.append(token_starts(attention), frames) * self._frame_seconds)
+
+    def _is_invented(self, best: Hypothesis, no_speech: float) -> bool:
+        """What Whisper makes of noise is mostly a word or two, such as "Thank you", and then less doubt is enough."""
+        is_short = len({word for word, _, _ in self._split(best)}) <= _FEW_WORDS
+        return best.mean < _SURE and no_speech > self._search.no_speech / (2 if is_short else 1)
 
     def _encode(self, samples: np.ndarray) -> torch.Tensor:
         """(frames, width)."""

@@ -4,10 +4,15 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 
-def token_starts(attention: np.ndarray) -> np.ndarray:
-    """The frame in which each token begins, from the attention (heads, tokens, frames) with which it was predicted."""
+def token_gains(attention: np.ndarray) -> np.ndarray:
+    """How far each token stands out in each frame, (tokens, frames), from the attention (heads, tokens, frames)."""
     standard = (attention - attention.mean(axis=1, keepdims=True)) / (attention.std(axis=1, keepdims=True) + 1e-9)
-    gains = median_filter(standard, size=(1, 1, 7), mode="mirror").mean(axis=0, dtype=np.float64)
+    return np.asarray(median_filter(standard, size=(1, 1, 7), mode="mirror").mean(axis=0, dtype=np.float64))
+
+
+def token_starts(attention: np.ndarray) -> np.ndarray:
+    """The frame in which each token begins, from the attention with which it was predicted."""
+    gains = token_gains(attention)
     totals, frames = gains.cumsum(axis=1), np.arange(gains.shape[1])
     best, origins = totals[0], []
     for gain, total in zip(gains[1:], totals[1:], strict=True):

@@ -30,7 +30,7 @@ _NUMBER = re.compile(
 _CURRENCIES = {"$": ("dollar", "cent"), "£": ("pound", "pence"), "€": ("euro", "cent")}
 _LONGEST_NUMBER = 15
 _ALWAYS_TITLES = ("mr", "mrs", "dr")
-"""The others, such as `gen` and `rev`, are words too, and count as titles only before a full stop and a name."""
+"""The others, such as `gen` and `rev`, are words too, and count as titles only with a capital, a full stop and a name."""
 
 
 class Normalisation(Settings):
@@ -151,7 +151,6 @@ def _spoken(text: str, language: str) -> str:
     text = re.sub(r"(?<=[,.!?;:])'(?!\w)|(?<!\S)'(?=[A-Z][a-z])", " ", text)  # quotation marks, not apostrophes
     if is_english := language.lower().startswith("en"):
         text = re.sub(r"\b([A-Za-z]{2,5})\b(\.(?=\s+[A-Z][a-z]))?", _title, text).replace("&", " and ")
-    if is_english:
         text = _NUMBER.sub(lambda found: f" {_english_number(found)} ", text.lower())
     else:
         text = re.sub(r"[0-9]+", lambda found: f" {_in_words(found[0], language)} ", text.lower())
@@ -161,7 +160,11 @@ def _spoken(text: str, language: str) -> str:
 
 def _title(found: re.Match[str]) -> str:
     short = found[1].lower()
-    return _titles()[short] if short in _ALWAYS_TITLES or (found[2] and short in _titles()) else found[0]
+    return (
+        _titles()[short]
+        if short in _ALWAYS_TITLES or (found[2] and found[1].istitle() and short in _titles())
+        else found[0]
+    )
 
 
 def _in_words(digits: str, language: str = "en", form: str = "cardinal") -> str:
