@@ -106,10 +106,13 @@ class Normaliser:
         return replace(result, sets=sets, chosen={**result.chosen, **self.chosen})
 
 
+AS_WRITTEN = Normaliser()
+
+
 def common_normaliser(settings: Normalisation, results: Sequence[SystemResult]) -> Normaliser:
     """The rules under which these results can stand side by side."""
     if settings.rules == "auto" and not any(CHOSEN in result.chosen for result in results):
-        return Normaliser()
+        return AS_WRITTEN
     judges = [result for result in results if CHOSEN in result.chosen] or results
     references = (own.reference for result in judges[:1] for utterances in result.sets.values() for own in utterances)
     return Normaliser.for_references(settings, references)
