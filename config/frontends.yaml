@@ -14,3 +14,4 @@ frontends:
   wpe: {steps: [ch1, wpe]}
   wpe_ds: {steps: [wpe, ds]}
   wpe_mvdr: {steps: [wpe, mvdr]}
+  gss: {steps: [wpe, gss]}

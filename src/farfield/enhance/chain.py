@@ -6,6 +6,7 @@ import numpy as np
 
 from farfield.enhance import steps
 from farfield.enhance.blocks import Reader, block_spans, in_blocks
+from farfield.enhance.context import Context, alone
 from farfield.enhance.masks import PhasePrior, binary_mask, count_phases, prior_mask
 from farfield.enhance.settings import Frontend
 from farfield.errors import InputError
@@ -43,7 +44,7 @@ def stream_frontend(
     chain = frontend.chain
 
     def enhance(samples: np.ndarray) -> np.ndarray:
-        return _run(chain, _rotated(samples, frontend), rate, utterance, prior)[0]
+        return run_steps(chain, rotated(samples, frontend), rate, utterance, prior)[0]
 
     if frontend.folder:
         from farfield.enhance.user import read_enhanced
@@ -64,9 +65,9 @@ def train_prior(frontend: Frontend, recordings: Iterable[tuple[np.ndarray, int]]
             raise InputError(
                 f"The prior's training audio mixes {prior.rate} Hz and {rate} Hz. Resample it to one rate."
             )
-        block, samples = round(frontend.block * rate), _rotated(np.atleast_2d(samples), frontend)
+        block, samples = round(frontend.block * rate), rotated(np.atleast_2d(samples), frontend)
         for start in range(0, samples.shape[-1], block):
-            heard = _run(earlier, samples[:, start : start + block], rate, "", None, keep_channels=True)
+            heard = run_steps(earlier, samples[:, start : start + block], rate, "", None, keep_channels=True)
             check_channels(frontend.pbm, len(heard), "The prior's training audio")
             counts = count_phases(heard, rate, frontend.pbm)
             prior = PhasePrior(counts + prior.counts if prior else counts, rate)
@@ -83,19 +84,20 @@ def check_channels(step: steps.Step, channels: int, name: str) -> None:
         )
 
 
-def _rotated(samples: np.ndarray, frontend: Frontend) -> np.ndarray:
+def rotated(samples: np.ndarray, frontend: Frontend) -> np.ndarray:
     return samples if frontend.first_channel == 1 else np.roll(samples, 1 - frontend.first_channel, axis=0)
 
 
-def _run(
+def run_steps(
     chain: Sequence[steps.Step],
     samples: np.ndarray,
     rate: int,
     utterance: str,
     prior: PhasePrior | None,
     keep_channels: bool = False,
+    around: Callable[[float], Context] | None = None,
 ) -> np.ndarray:
-    """(channels, n) -> (channels or 1, n)."""
+    """(channels, n) -> (channels or 1, n). `around(seconds)` is the context of `samples`, if they are a segment."""
     name = utterance or "The recording"
     samples = previous = np.asarray(samples, np.float32)
     if not np.isfinite(samples).all():
@@ -104,9 +106,23 @@ def _run(
         check_channels(step, len(samples), name)
         if not keep_channels and not any(later.spatial for later in chain[index:]):
             samples = samples[:1]
-        if samples.shape[1]:
+        if samples.shape[1] and step.reach is not None:
+            context = around(step.reach) if around else alone(samples)
+            previous, samples = samples, np.atleast_2d(_apply_in_context(step, samples, context, rate, name))
+        elif samples.shape[1]:
             previous, samples = samples, np.atleast_2d(_apply(step, samples, previous, rate, name, prior))
     return samples
+
+
+def _apply_in_context(step: steps.Step, samples: np.ndarray, context: Context, rate: int, name: str) -> np.ndarray:
+    if isinstance(step, steps.Gss):
+        from farfield.enhance.gss import separate
+
+        return separate(context, rate, step)
+    from farfield.enhance.user import call_function
+
+    assert isinstance(step, steps.Function)
+    return call_function(step, samples, rate, name, context)
 
 
 def _apply(

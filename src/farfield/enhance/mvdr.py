@@ -59,5 +59,10 @@ def speech_mask(planes: np.ndarray, iterations: int) -> np.ndarray:
 
 def mvdr_weights(speech: np.ndarray, noise: np.ndarray, loading: float) -> np.ndarray:
     """w = N^-1 S e_1 / trace(N^-1 S): two covariances (bins, channels, channels) -> (bins, channels)."""
+    return mvdr_filters(speech, noise, loading)[:, :, 0]
+
+
+def mvdr_filters(speech: np.ndarray, noise: np.ndarray, loading: float) -> np.ndarray:
+    """The weights for every choice of the reference microphone, as (bins, channels, references)."""
     ratio = np.linalg.solve(_loaded(noise, max(loading, 1e-6)), _loaded(speech, 0))
-    return ratio[:, :, 0] / (np.einsum("fdd->f", ratio).real[:, None] + TINY)
+    return ratio / (np.einsum("fdd->f", ratio).real[:, None, None] + TINY)

@@ -13,6 +13,7 @@ from farfield.enhance.steps import (
     Derev,
     FirstChannel,
     Function,
+    Gss,
     Mean,
     Mslp,
     Mvdr,
@@ -25,7 +26,7 @@ from farfield.enhance.steps import (
 from farfield.errors import suggestion
 from farfield.settings import Settings, stored_form
 
-STEP_NAMES = ("ch1", "mean", "ds", "derev", "nlms", "bm", "pbm", "mslp", "wpe", "mvdr", "function", "command")
+STEP_NAMES = ("ch1", "mean", "ds", "derev", "nlms", "bm", "pbm", "mslp", "wpe", "mvdr", "gss", "function", "command")
 
 
 def _read_step(value: Any) -> Any:
@@ -54,6 +55,8 @@ class Frontend(Settings):
     """file.py:name or package.module:name. It runs where `steps` says "function", or else last."""
     options: dict[str, JsonValue] = Field(default_factory=dict)
     """Keyword arguments of `function`."""
+    context: float | None = Field(None, ge=0, le=120)
+    """If set, `function` also gets the argument `context`, with this many seconds on each side of the segment."""
     command: Arguments | None = None
     """A program with {input} and {output} among its arguments. It runs where `steps` says "command", or else last."""
     folder: str | None = Field(None, min_length=1)
@@ -77,6 +80,8 @@ class Frontend(Settings):
     """Settings of the step `wpe`."""
     mvdr: Mvdr = Field(default_factory=Mvdr)
     """Settings of the step `mvdr`."""
+    gss: Gss = Field(default_factory=Gss)
+    """Settings of the step `gss`."""
 
     @field_validator("steps", "folder", mode="before")
     @classmethod
@@ -102,6 +107,8 @@ class Frontend(Settings):
                 raise ValueError(f"`steps` names '{name}', but `{name}` is not set")
         if self.options and self.function is None:
             raise ValueError("`options` are the arguments of `function`, which is not set")
+        if self.context is not None and self.function is None:
+            raise ValueError("`context` is for `function`, which is not set; a step has its own, such as gss.context")
         for name in self.unused_fields():
             step = getattr(self, name)
             if step.model_dump(exclude_defaults=True) and stored_form(step):
@@ -119,6 +126,10 @@ class Frontend(Settings):
                 raise ValueError(f"'{step.kind}' needs several channels, but '{merged[0]}' before it leaves one")
             if isinstance(step, Nlms) and index == 0:
                 raise ValueError("'nlms' imitates the step before it, so it cannot come first")
+            if isinstance(step, Gss) and any(earlier.reach is not None for earlier in chain[:index]):
+                raise ValueError("'gss' needs the audio around a segment, but a step before it leaves only the segment")
+        if self.folder and self.takes_context:
+            raise ValueError("`folder` holds single utterances, so no step after it can take a context")
         return self
 
     def unused_fields(self) -> list[str]:
@@ -132,7 +143,7 @@ class Frontend(Settings):
 
     def _step(self, name: str) -> Step:
         if name == "function" and self.function:
-            return Function(function=self.function, options=self.options)
+            return Function(function=self.function, options=self.options, context=self.context)
         if name == "command" and self.command:
             return Command(command=self.command)
         return FirstChannel() if name == "ch1" else Mean() if name == "mean" else getattr(self, name)
@@ -141,6 +152,11 @@ class Frontend(Settings):
     def min_channels(self) -> int:
         """The fewest channels that a recording may have."""
         return 1 if self.folder else max((step.min_channels for step in self.chain), default=1)
+
+    @property
+    def takes_context(self) -> bool:
+        """Whether a step needs the audio around a segment, and who speaks when."""
+        return any(step.reach is not None for step in self.chain)
 
     @property
     def trained(self) -> bool:

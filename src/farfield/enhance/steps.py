@@ -43,6 +43,11 @@ class Step(Settings):
     merges: ClassVar[bool] = False  # leaves one channel
     spatial: ClassVar[bool] = True  # its first output channel may depend on the other input channels
 
+    @property
+    def reach(self) -> float | None:
+        """Seconds that it sees on each side of a segment; None if it takes no context."""
+        return None
+
 
 class Framed(Step):
     """A step that works on short-time spectra."""
@@ -227,6 +232,41 @@ class Mvdr(Framed):
     """Smallest gain when the speech mask is applied to the output; 1 leaves the output unmasked."""
 
 
+class Gss(Framed):
+    """Guided source separation: an MVDR beamformer with masks from a mixture model that knows who speaks when."""
+
+    kind: Literal["gss"] = "gss"
+    min_channels = 2
+    merges = True
+
+    frame: float = Field(0.064, ge=0.002, le=1)
+    """Length of a frame, in seconds."""
+    shift: float = Field(0.016, ge=0.001)
+    """Seconds between frames; at most half a frame."""
+    context: float = Field(10.0, ge=0, le=120)
+    """Seconds on each side of a segment from which the mixture model also learns."""
+    decay: float | None = Field(3.0, ge=0.1)
+    """Seconds from the segment in which a frame's weight falls to 1 / e, as talkers move; null weights all alike."""
+    iterations: int = Field(10, ge=1)
+    """EM iterations of the mixture model."""
+    weights: Literal["frame", "bin"] = "frame"
+    """Whether each frame has mixture weights, which all frequencies share, or each frequency bin, as in the paper."""
+    keep: float = Field(0.8, gt=0, le=1)
+    """Share of the microphones that is used, by their envelope variance. Up to eight are used whatever the share."""
+    max_channels: int = Field(16, ge=2)
+    """Most microphones that are used for one segment."""
+    reference: Literal["best", "first"] = "best"
+    """The microphone whose sound of the talker is estimated: that with the best output SNR, or the first in use."""
+    loading: float = Field(1e-4, ge=0, le=100)
+    """Share by which the diagonal of the noise covariance is raised."""
+    mask_floor: float = Field(1.0, ge=0, le=1)
+    """Smallest gain when the talker's mask is applied to the output; 1 leaves the output unmasked."""
+
+    @property
+    def reach(self) -> float:
+        return self.context
+
+
 class Function(Step):
     """The user's Python function."""
 
@@ -236,6 +276,18 @@ class Function(Step):
     """file.py:name or package.module:name, called as name(samples, rate, **options)."""
     options: dict[str, JsonValue] = Field(default_factory=dict)
     """Keyword arguments of the function."""
+    context: float | None = Field(None, ge=0, le=120)
+    """If set, the function also gets the argument `context`, with this many seconds on each side of the segment."""
+
+    @model_validator(mode="after")
+    def _check_context(self) -> Self:
+        if self.context is not None and "context" in self.options:
+            raise ValueError("the function would get the argument `context` twice: rename the one in `options`")
+        return self
+
+    @property
+    def reach(self) -> float | None:
+        return self.context
 
 
 class Command(Step):

@@ -19,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from farfield.enhance.context import Context
 from farfield.enhance.output import write_pcm
 from farfield.enhance.steps import Command, Function
 from farfield.enhance.user_files import files_under, import_root, is_file_name, local_sources, source_file
@@ -35,7 +36,7 @@ _ONE_AT_A_TIME = threading.RLock()  # the user's function need not be thread-saf
 def run_step(step: Function | Command, samples: np.ndarray, rate: int, name: str) -> np.ndarray:
     """(channels, n) -> (any channels, n). `name` is the recording's, for messages."""
     if isinstance(step, Function):
-        return _call_function(step, samples, rate, name)
+        return call_function(step, samples, rate, name)
     return _run_command(step, samples, rate, name)
 
 
@@ -84,15 +85,24 @@ def _fitted(samples: np.ndarray, length: int, rate: int, origin: str) -> np.ndar
     return np.pad(samples[:, :length], ((0, 0), (0, max(0, length - samples.shape[1]))))
 
 
-def _call_function(step: Function, samples: np.ndarray, rate: int, name: str) -> np.ndarray:
+def call_function(
+    step: Function, samples: np.ndarray, rate: int, name: str, context: Context | None = None
+) -> np.ndarray:
+    """A function with a context may also return all of it, from which the segment is then cut."""
+    asked = {"context": context} if context else {}
     with _ONE_AT_A_TIME:
         function = load_function(step.function)
         try:
-            result = function(samples.copy(), rate, **step.model_copy(deep=True).options)
+            result = function(samples.copy(), rate, **asked, **step.model_copy(deep=True).options)
         except (Exception, SystemExit) as error:
-            raise InputError(f"{step.function} failed on {name}: {describe_failure(error)}") from error
-        origin = f"The result of {step.function} for {name}"
-        return _fitted(_as_samples(result, samples.shape[1], origin), samples.shape[1], rate, origin)
+            lacks_context = isinstance(error, TypeError) and "required" in str(error) and "'context'" in str(error)
+            hint = "\nTo give it the context, set `context` beside `function`, in seconds." if lacks_context else ""
+            raise InputError(f"{step.function} failed on {name}: {describe_failure(error)}{hint}") from error
+        origin, length = f"The result of {step.function} for {name}", samples.shape[1]
+        output = _as_samples(result, length, origin)
+        if context and output.shape[1] == context.samples.shape[1]:
+            return output[:, context.start : context.stop]
+        return _fitted(output, length, rate, origin)
 
 
 def _as_samples(result: Any, length: int, origin: str) -> np.ndarray:
