@@ -10,6 +10,7 @@ from farfield.formats.ctm import Ctm, CtmWord, write_ctm
 from farfield.formats.kaldi.lang import Lang
 from farfield.formats.text import write_table
 from farfield.jobs.task import Task
+from farfield.scoring.normalisation import AS_WRITTEN, Normaliser
 from farfield.scoring.scored import ScoredUtterance, SystemResult, natural_key
 from farfield.stages.corpus.data import utterances_of
 
@@ -46,15 +47,23 @@ def weights_of(result: SystemResult) -> Weights:
     return Weights(float(result.chosen["lm_weight"]), float(result.chosen["insertion_penalty"]))
 
 
-def write_outcome(task: Task, ctms: Mapping[str, Ctm], chosen: Chosen, engine: str) -> None:
-    """`ctms` are by role. The files and the result carry the sets' names."""
+def write_outcome(
+    task: Task, ctms: Mapping[str, Ctm], chosen: Chosen, engine: str, normaliser: Normaliser = AS_WRITTEN
+) -> None:
+    """`ctms` are by role, and normalised already. The files and the result carry the sets' names."""
     sets = {}
     for subset, name in scored_sets(task).items():
         ctm = ctms[subset]
         sets[name] = [
-            ScoredUtterance(own.id, own.speaker, own.condition, own.words, [word.word for word in ctm.get(own.id, ())])
+            ScoredUtterance(
+                own.id,
+                own.speaker,
+                own.condition,
+                normaliser.words(own.words),
+                [word.word for word in ctm.get(own.id, ())],
+            )
             for own in utterances_of(task, f"{subset}_data")
         ]
         write_ctm(task.out / f"{name}.ctm", ctm)
         write_table(task.out / f"{name}.txt", {own.id: " ".join(own.hypothesis) for own in sets[name]})
-    SystemResult(task.name, sets, chosen, engine).save(task.out / RESULT)
+    SystemResult(task.name, sets, {**chosen, **normaliser.chosen}, engine).save(task.out / RESULT)
