@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from pydantic import ValidationError
+from support.arrays import RATE, bursts, delayed, error_db, late_reverberation, noisy
+from support.meetings import TURNS, meeting, span
 
 from farfield.enhance import cacgmm
 from farfield.enhance.chain import apply_frontend
@@ -13,8 +15,6 @@ from farfield.enhance.settings import Frontend
 from farfield.enhance.steps import Gss
 from farfield.errors import InputError
 from farfield.formats.turns import Turn
-from support.arrays import RATE, bursts, delayed, error_db, late_reverberation, noisy
-from support.meetings import TURNS, meeting, span
 
 GSS = Frontend(steps=["gss"], gss={"reference": "first"})
 
@@ -77,8 +77,8 @@ def test_each_talker_comes_out_alone_at_any_level(level):
     samples, voices = meeting()
     separated = of(samples * np.float32(level))
     for turn, voice in zip(TURNS, voices, strict=True):
-        assert error_db(samples[0, slice(*span(turn))], voice) > -8
-        assert error_db(separated.enhance(turn.speaker, *span(turn)) / level, voice) < -13
+        before = error_db(samples[0, slice(*span(turn))], voice)
+        assert error_db(separated.enhance(turn.speaker, *span(turn)) / level, voice) < before - 8
 
 
 def test_talkers_who_change_seats_are_followed():

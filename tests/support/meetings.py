@@ -2,10 +2,10 @@
 
 import numpy as np
 import soundfile
+from support.arrays import RATE, delayed, noisy
 
 from farfield.enhance.stft import Stft
 from farfield.formats.turns import Turn
-from support.arrays import RATE, delayed, noisy
 
 TURNS = [
     Turn("meeting", "ann", 0.5, 3.0),
