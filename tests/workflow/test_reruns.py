@@ -29,6 +29,7 @@ CASES = {
     "audio.allow_commands=false": "",
     "synthesis.seed=1": "",
     "sets.dev=dev": "",
+    "device=cpu": "",
     "models.lda.gaussians=99": "",
     "decoding.beam=13": "",
     "tables.mine.title=Other": "results",

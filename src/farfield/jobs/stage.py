@@ -23,6 +23,10 @@ class Resources(NamedTuple):
     """The same factor for inputs of the named stages, where this stage needs more than other readers."""
     sums_inputs: bool = False
     """A job reads the speech of each of its input roles through. Otherwise all roles hold the same speech."""
+    lm_minutes: float = 0
+    """CPU time for each million n-grams that a job compiles."""
+    lm_megabytes: int = 0
+    """Memory for each million."""
 
 
 class Stage(NamedTuple):

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, PositiveFloat, StringConstraints, model_validator
 
 from farfield.combine.settings import Search, Voting
+from farfield.engines.network_protocol import Device
 from farfield.engines.options import Decoding, Extraction
 from farfield.enhance.settings import Frontend
 from farfield.errors import suggestion
@@ -44,10 +45,15 @@ class Synthesis(Settings):
 
 
 class LanguageModel(Settings):
-    """The decoding LM of a corpus without lm.arpa."""
+    """The decoding LM."""
 
     order: int = Field(3, ge=1)
-    """The order of the n-gram model that is estimated from the training text."""
+    """The order of the n-gram model that is estimated from the training text, if the corpus has no lm.arpa."""
+    max_ngrams: int | None = Field(1_400_000, ge=1)
+    """A larger LM is pruned for decoding, and then rescores the lattices whole. With `null`, none is pruned.
+    Building a graph takes up to 2.8 GB for a million n-grams."""
+    pruned_ngrams: int = Field(700_000, ge=1)
+    """The size to which such an LM is pruned, if `max_ngrams` is no less."""
 
 
 class Denominator(Decoding):
@@ -93,9 +99,11 @@ class Recipe(Settings):
     lang: str | None = None
     """A Kaldi lang directory, in place of the corpus's lexicon. Its G.fst, if it has one, is the decoding LM."""
     shards: int = Field(16, ge=1)
-    """One-pass stages split each set into this many jobs. It does not change a result."""
+    """One-pass stages split each set into this many jobs. It changes no result, and reruns nothing."""
     engines: dict[str, Literal["kaldi", "embedded"]] = Field(default_factory=dict)
     """Engines for single stages, whatever `--engine` says: `engines.decode=kaldi`."""
+    device: Device = "auto"
+    """Where PyTorch trains networks. `auto` takes a GPU if the job sees one. A GPU gives another network than a CPU."""
     adaptation: Literal["basis", "fmllr"] = "basis"
     """The pass that a model built on `sat` gets if its system's name has none."""
     audio: AudioInput = Field(default_factory=AudioInput)

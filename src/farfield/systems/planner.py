@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from farfield.errors import InputError
@@ -11,6 +11,7 @@ from farfield.jobs.job import Job, with_ancestors
 from farfield.jobs.registry import STAGES
 from farfield.recipe.networks import needs_torch
 from farfield.recipe.schema import Recipe
+from farfield.systems.shards import with_other_shards
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -44,6 +45,9 @@ class Planner:
     has_torch: bool = True
     notes: list[str] = field(default_factory=list)
     made: dict[tuple[Any, ...], Any] = field(default_factory=dict)
+    first_shard_count: int | None = None
+    """The number of shards with which the work directory began."""
+    is_finished: Callable[[Job], bool] = lambda job: False
 
     @property
     def shards(self) -> range:
@@ -103,7 +107,11 @@ class Planner:
         if STAGES[stage].facets:
             engine = "embedded" if family == "tdnn" else self.engine_for(stage if family == "gmm" else family)
         given = {role: [jobs] if isinstance(jobs, Job) else jobs for role, jobs in inputs.items() if jobs}
-        return Job(stage, name, engine, {key: value for key, value in settings.items() if value is not None}, given)
+        job = Job(stage, name, engine, {key: value for key, value in settings.items() if value is not None}, given)
+        if needs_torch(job) and self.recipe.device != "auto":
+            job = replace(job, settings={**job.settings, "device": self.recipe.device})
+        count, first = self.recipe.shards, self.first_shard_count or self.recipe.shards
+        return job if count == first else with_other_shards(job, count, first, self.made)
 
 
 def once(

@@ -67,7 +67,7 @@ def _selection(plan: Planner, system: System) -> Job:
         {"scoring": plan.recipe.scoring},
         training.family(plan, system.model),
         model=training.model(plan, _trained(plan, system)),
-        lattices=lattices(plan, system.with_model(training.origin(plan, system.model)), "dev"),
+        lattices=_first_pass(plan, system.with_model(training.origin(plan, system.model)), "dev"),
         features=_features(plan, system, "dev"),
         data=speech.data(plan, "dev"),
         lang=speech.lang(plan),
@@ -113,16 +113,32 @@ def _decoded(plan: Planner, system: System, subset: str) -> list[Job]:
     ]
 
 
+def _adapted(plan: Planner, system: System) -> System:
+    """The system with its adaptation named, and no other pass."""
+    adaptation = system.adaptation or (plan.recipe.adaptation if training.trained_adapted(plan, system.model) else None)
+    return system._replace(passes=(adaptation,) if adaptation else ())
+
+
+def _first_pass(plan: Planner, system: System, subset: str) -> list[Job]:
+    return _decoded(plan, _adapted(plan, system), subset)
+
+
 @once
 def lattices(plan: Planner, system: System, subset: str) -> list[Job]:
-    adaptation = system.adaptation or (plan.recipe.adaptation if training.trained_adapted(plan, system.model) else None)
-    first = system._replace(passes=(adaptation,) if adaptation else ())
-    if "rescore" not in system.passes:
-        return _decoded(plan, first, subset)
-    grammars = {"old": speech.grammar(plan, "main"), "new": speech.grammar(plan, "large")}
+    """With the LM of `rescore`, or else with the whole decoding LM, even if the graph had a pruned one."""
+    return _rescored(plan, _adapted(plan, system), subset, "large" if "rescore" in system.passes else "main")
+
+
+@once
+def _rescored(plan: Planner, system: System, subset: str, grammar: str) -> list[Job]:
+    decoded = _decoded(plan, system, subset)
+    old, new = training.graph(plan, _trained(plan, system), "main").inputs["grammar"][0], speech.grammar(plan, grammar)
+    if old is new:
+        return decoded
+    name = f"{system}{'.unpruned' * (grammar == 'main')}/{plan.set_name(subset)}"
     return [
-        plan.job("rescore", f"{first}/{plan.set_name(subset)}/{shard}", {}, lattices=decoded, **grammars)
-        for shard, decoded in zip(plan.shards, _decoded(plan, first, subset), strict=True)
+        plan.job("rescore", f"{name}/{shard}", {}, lattices=own, old=old, new=new)
+        for shard, own in zip(plan.shards, decoded, strict=True)
     ]
 
 

@@ -45,9 +45,10 @@ DECLARED = (
             "fst": "lang",
             "arpa": "passes.rescore.lm",
             "order": "lm.order",
+            "ngrams": "lm.pruned_ngrams",
             "fingerprint": "the corpus's lm.arpa",
         },
         outputs=("G.fst",),
-        resources=Resources(threads=1, minutes=0.02, megabytes=20, loaded=10),
+        resources=Resources(threads=1, minutes=0.02, megabytes=20, loaded=10, lm_minutes=0.15, lm_megabytes=350),
     ),
 )

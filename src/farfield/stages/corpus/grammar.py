@@ -1,10 +1,15 @@
-"""G, from the user's G.fst or ARPA file, or from an n-gram model of the training text."""
+"""G, from the user's G.fst or ARPA file, or from an n-gram model of the training text; or another G, pruned."""
 
 from pathlib import Path
 
+import numpy as np
+
+from farfield.engines.backoff import read_backoff_grammar
+from farfield.engines.lm_pruning import count_ngrams, prune_grammar
 from farfield.errors import InputError
 from farfield.formats.arpa import Arpa, read_arpa, write_arpa
 from farfield.formats.corpus import find_lm
+from farfield.formats.kaldi.fst import Fst, write_fst
 from farfield.formats.kaldi.lang import Lang
 from farfield.formats.kaldi.lang_dir import copy_grammar
 from farfield.jobs.task import Task
@@ -33,8 +38,26 @@ def _given(task: Task, vocabulary: set[str]) -> Arpa:
     return arpa
 
 
+def _prune(task: Task, lang: Lang) -> None:
+    try:
+        whole = read_backoff_grammar(task.input("whole", "G.fst"))
+    except InputError as error:
+        raise InputError(f"{error} Only such a grammar can be pruned: set lm.max_ngrams=null.") from error
+    pruned = prune_grammar(whole, task.settings["ngrams"])
+    fst = pruned.as_fst(lang.word_ids["#0"])
+    order = np.argsort(fst.arcs["input"], kind="stable")  # composition needs sorted arcs
+    write_fst(task.out / "G.fst", Fst.of_arcs(fst.start, fst.finals, fst.sources()[order], fst.arcs[order]))
+    task.note(
+        f"decoding uses {count_ngrams(pruned):,} of the LM's {count_ngrams(whole):,} n-grams, and all of them then "
+        "rescore the lattices (lm.max_ngrams)"
+    )
+
+
 def run(task: Task) -> None:
     lang = Lang(task.input("lang"))
+    if task.has("whole"):
+        _prune(task, lang)
+        return
     if "fst" in task.settings:
         copy_grammar(Path(task.settings["fst"]), lang, task.out / "G.fst")
         return

@@ -2,6 +2,10 @@
 
 from farfield.jobs.stage import Resources, Stage
 
+_BUILDING = Resources(
+    threads=1, minutes=0, megabytes=0, loaded=5, loads={"grammar": 0}, lm_minutes=1.5, lm_megabytes=2500
+)
+
 DECLARED = (
     Stage(
         name="graph",
@@ -11,8 +15,18 @@ DECLARED = (
         folder="graphs",
         facets=("graphs",),
         outputs=("HCLG.fst",),
-        resources=Resources(threads=1, minutes=0, megabytes=0, loaded=5, loads={"grammar": 100}),
+        resources=_BUILDING,
         trained=True,
+    ),
+    Stage(
+        name="tree_graph",
+        summary="one HCLG for all the models that have the same tree, on the engine of `graph`",
+        function="farfield.stages.decoding.graph:run_for_tree",
+        version=1,
+        folder="tree_graphs",
+        outputs=("HCLG.fst", "tree"),
+        resources=_BUILDING._replace(loaded=4),
+        bulky=True,
     ),
     Stage(
         name="basis",

@@ -17,6 +17,7 @@ from farfield.stages.models import transforms
 from farfield.stages.models.model_folder import ModelFolder, describe_model
 from farfield.stages.models.supervision import TrainingSet
 from farfield.stages.training.checkpoint import Checkpoint, Part, by_method
+from farfield.stages.training.device import choose_device
 from farfield.stages.training.divergence import explaining_divergence, require_finite
 from farfield.stages.training.examples import ExampleSampler
 from farfield.stages.training.tdnn import TdnnSchedule
@@ -95,6 +96,7 @@ def _realign(
 
 def run(task: Task) -> None:
     settings = task.typed("model", Dnn) if task.settings["kind"] == "dnn" else task.typed("model", Tdnn)
+    choose_device(task)
     data, start, checkpoint = TrainingSet(task), ModelFolder(task.input("start")), Checkpoint(task.kept)
     features = start.hybrid_input(data.archives, settings.input)
     pdfs = {key: start.transitions.pdf[ids] for key, ids in data.fitting(start.alignments).items()}

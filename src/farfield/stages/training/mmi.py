@@ -13,6 +13,7 @@ from farfield.recipe.kinds import Discriminative
 from farfield.stages.models import transforms
 from farfield.stages.models.model_folder import SPEAKER_VECTORS, describe_model, read_model
 from farfield.stages.training.checkpoint import Checkpoint
+from farfield.stages.training.device import choose_device
 from farfield.stages.training.mmi_objective import MmiEvaluation, MmiObjective
 
 UPDATES = {
@@ -43,6 +44,8 @@ def run(task: Task) -> None:
     update: Update = importlib.import_module(f"{__package__}.{UPDATES[kind]}").update
     objective = MmiObjective(task, settings)
     start, family = objective.start, objective.start.description["family"]
+    if family in ("dnn", "tdnn"):
+        choose_device(task)
     model, features = start.model(), start.training_features(objective.data.archives)
     evaluation = objective.evaluate(model, features)
     write_json(task.out / "start.json", evaluation.row)
