@@ -4,7 +4,7 @@ import pytest
 from support.noisy_ctm import recognised, spoken
 
 from farfield.combine import stretches
-from farfield.combine.rover import Electorate, rover
+from farfield.combine.rover import SystemWords, rover
 from farfield.combine.settings import Voting
 from farfield.formats.ctm import CtmWord, ctm_words
 from farfield.scoring.wer import total_errors
@@ -68,7 +68,7 @@ def test_random_systems_come_out_in_order_and_unanimous_ones_unchanged(use_times
 
 def test_a_vote_among_some_is_rover_on_those():
     systems, voting = [recognised(spoken(20), 1, seed) for seed in range(5)], Voting(alpha=0.5)
-    assert Electorate(systems, False).transcripts([1, 3, 4], voting) == ctm_words(
+    assert SystemWords(systems, False).transcripts([1, 3, 4], voting) == ctm_words(
         rover([*systems[1::2], systems[4]], voting)
     )
 

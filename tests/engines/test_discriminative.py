@@ -12,7 +12,7 @@ from support.reference import log_densities
 from farfield.engines.embedded.offsets import Offsets
 from farfield.engines.inputs import Features
 from farfield.engines.options import BaumWelch
-from farfield.engines.protocol import Evidence
+from farfield.engines.protocol import MmiStatistics
 from farfield.formats.kaldi.archive import write_matrices
 from farfield.formats.kaldi.fmpe import Fmpe
 from farfield.formats.kaldi.gmm import GmmModel, Mixtures
@@ -27,7 +27,7 @@ def evidence_of(engine, model, features, references, weights):
     alignments = {key: covering(references[key], own) for key, own in weights.items()}
     parts = [{key: part(own) for key, own in weights.items()} for part in (positive_part, negative_part)]
     positive, negative, aligned = (engine.gmm.accumulate(model, features, own) for own in (*parts, alignments))
-    return Evidence(weights, positive, negative, alignments, aligned)
+    return MmiStatistics(weights, positive, negative, alignments, aligned)
 
 
 def slow_offsets(fmpe, frames):
@@ -92,8 +92,8 @@ def test_the_gradient_agrees_with_finite_differences(tmp_path, indirect):
     posteriors, times = np.exp(toy.log_posteriors(frames, *moments)), np.arange(len(frames))
     denominator = Posterior(len(frames), np.repeat(times, count), np.tile(toy.ids, len(frames)), posteriors.ravel())
     weights = {"a": signed_weights(toy.ids[toy.pdfs], denominator, [], None, toy.transitions)}
-    evidence = evidence_of(engine, model, toy.features, {"a": toy.ids[toy.pdfs]}, weights)
-    gradient, _ = engine.discriminative.projection_gradient(model, toy.features, evidence, indirect)
+    mmi_stats = evidence_of(engine, model, toy.features, {"a": toy.ids[toy.pdfs]}, weights)
+    gradient, _ = engine.discriminative.projection_gradient(model, toy.features, mmi_stats, indirect)
     for seed in range(3):
         direction = np.random.default_rng(seed).normal(size=gradient.shape)
         ends = [toy.moved(toy.fmpe.projection + step * direction) for step in (1e-6, -1e-6)]
@@ -114,9 +114,9 @@ def real_weights(lda, complement=None):
 @both_engines("gmm", "discriminative")
 def test_baum_welch_raises_the_weighted_likelihood(engine_name, lda, tmp_path):
     engine, weights = make_engine(engine_name, tmp_path), real_weights(lda)
-    evidence = evidence_of(engine, lda.model, lda.features, lda.alignments, weights)
+    mmi_stats = evidence_of(engine, lda.model, lda.features, lda.alignments, weights)
     models = [lda.model] + [
-        engine.discriminative.update(lda.model, evidence.positive, evidence.negative, BaumWelch(tau=tau))
+        engine.discriminative.update(lda.model, mmi_stats.positive, mmi_stats.negative, BaumWelch(tau=tau))
         for tau in (400, 20, 0)
     ]
     values = [engine.gmm.accumulate(model, lda.features, weights).log_likelihood for model in models]
@@ -128,23 +128,23 @@ def test_baum_welch_raises_the_weighted_likelihood(engine_name, lda, tmp_path):
 @pytest.mark.parametrize("complement", [None, Complement()], ids=["base", "twin"])
 def test_both_engines_take_the_same_steps(lda, tmp_path, complement):
     ours, theirs = engines = [make_engine(name, tmp_path, 2) for name in ("embedded", "kaldi")]
-    evidence = evidence_of(ours, lda.model, lda.features, lda.alignments, real_weights(lda, complement))
-    ubms = [engine.discriminative.background_model(lda.model, evidence.aligned, lda.features, 8) for engine in engines]
+    mmi_stats = evidence_of(ours, lda.model, lda.features, lda.alignments, real_weights(lda, complement))
+    ubms = [engine.discriminative.background_model(lda.model, mmi_stats.aligned, lda.features, 8) for engine in engines]
     fits = [
         np.mean([logsumexp(log_densities(ubm, 0, x)) for own in lda.frames.values() for x in own[::5]]) for ubm in ubms
     ]
     assert fits[0] > fits[1] - 0.5
 
     features = replace(lda.features, fmpe=Fmpe.without_offsets(ubms[0]))
-    steps = [engine.discriminative.step_projection(lda.model, features, evidence, 0.01) for engine in engines]
+    steps = [engine.discriminative.step_projection(lda.model, features, mmi_stats, 0.01) for engine in engines]
     assert np.abs(steps[1].projection).max() > 1e-3
     np.testing.assert_allclose(steps[0].projection, steps[1].projection, atol=2e-5)
 
     moved = replace(lda.features, fmpe=steps[0])
-    after = [engine.gmm.accumulate(lda.model, lda.features, evidence.alignments, moved) for engine in (ours, theirs)]
+    after = [engine.gmm.accumulate(lda.model, lda.features, mmi_stats.alignments, moved) for engine in (ours, theirs)]
     np.testing.assert_allclose(after[0].first, after[1].first, atol=0.02)
-    followed = [engine.discriminative.follow(lda.model, evidence.aligned, after[0]) for engine in engines]
-    updated = [e.discriminative.update(lda.model, evidence.positive, evidence.negative, BaumWelch()) for e in engines]
+    followed = [engine.discriminative.follow(lda.model, mmi_stats.aligned, after[0]) for engine in engines]
+    updated = [e.discriminative.update(lda.model, mmi_stats.positive, mmi_stats.negative, BaumWelch()) for e in engines]
     for first, second in (followed, updated):
         for name in ("weights", "means", "variances"):
             np.testing.assert_allclose(getattr(first.mixtures, name), getattr(second.mixtures, name), atol=2e-3)

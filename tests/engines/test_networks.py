@@ -8,7 +8,7 @@ from support.networks import SHAPES, Utterances, both_trainers, flat, in_doubles
 from farfield.engines.embedded.lattice.frames import sequence_posterior
 from farfield.engines.embedded.network_scorer import NetworkScorer
 from farfield.engines.inputs import Features
-from farfield.engines.network_protocol import AdamW, Contest, Descent, DivergenceError, Examples
+from farfield.engines.network_protocol import AdamW, Descent, DivergenceError, Examples, SequencePass
 from farfield.engines.options import Weights
 from farfield.engines.protocol import Boost
 from farfield.formats.kaldi.archive import write_matrices
@@ -31,13 +31,13 @@ def rival_of(alignment):
     return np.roll(alignment, 9)
 
 
-def contest(speech, complement=None):
+def sequence_pass(speech, complement=None):
     def weights(key, denominator):
         own = speech.alignments[key]
         return signed_weights(own, denominator, [rival_of(own)], complement, speech.transitions)
 
     boost = Boost(BOOST, speech.alignments, speech.transitions, speech.lang.silence_phones)
-    return Contest(list(speech.alignments), speech.lattices, boost, SCALE, weights)
+    return SequencePass(list(speech.alignments), speech.lattices, boost, SCALE, weights)
 
 
 def objective(speech, network, complement=None, count=None, scores=None):
@@ -146,7 +146,7 @@ def test_divergence_is_noticed(speech, tmp_path, engine_name):
     with pytest.raises(DivergenceError):
         require_finite(*facet.descend(broken, [Examples(speech.features, speech.pdfs, 1)], DESCENT)[0])
     with pytest.raises(DivergenceError):
-        require_finite(facet.sequence(broken, speech.features, contest(speech), 1e-4))
+        require_finite(facet.sequence(broken, speech.features, sequence_pass(speech), 1e-4))
 
 
 @needs_torch
@@ -156,7 +156,7 @@ def test_the_sequence_gradient_agrees_with_finite_differences(speech, activation
     from farfield.engines.embedded.nets.model import Model
     from farfield.engines.embedded.nets.sequence import sequence_loss
 
-    network, rules = in_doubles(speech.network(activation)), contest(speech, complement)
+    network, rules = in_doubles(speech.network(activation)), sequence_pass(speech, complement)
     model, (key, lattice) = Model(network), next(read_lattices(speech.lattices))
     sequence_loss(model, key, speech.frames[key], lattice, rules).backward()
     for number, parameter in enumerate(model.parameters):
@@ -174,7 +174,7 @@ def test_sequence_training_climbs_and_a_twin_without_alpha_is_its_base(speech, t
     network = speech.network()
     base, same, twin = (
         make_engine(engine_name, tmp_path, threads).networks.sequence(
-            network, speech.features, contest(speech, complement), 1e-4
+            network, speech.features, sequence_pass(speech, complement), 1e-4
         )
         for threads, complement in enumerate([None, Complement(alpha=0, boost=0), Complement()], 1)
     )
@@ -188,7 +188,7 @@ def test_sequence_training_climbs_and_a_twin_without_alpha_is_its_base(speech, t
 @pytest.mark.parametrize("complement", [None, Complement()])
 def test_both_engines_take_the_same_sequence_step(speech, tmp_path, complement):
     # On a short utterance: over long ones, nnet2's 8-bit features shift the posteriors of the paths.
-    network, rules = speech.network(), contest(speech, complement)._replace(keys=list(speech.pdfs)[:1])
+    network, rules = speech.network(), sequence_pass(speech, complement)._replace(keys=list(speech.pdfs)[:1])
     ours, kaldi = (
         flat(make_engine(name, tmp_path).networks.sequence(network, speech.features, rules, 1e-4)) - flat(network)
         for name in ("embedded", "kaldi")

@@ -9,6 +9,7 @@ import numpy as np
 from farfield.combine.network import LARGEST, MEAN, NULL, SHARE, build_network, elect
 from farfield.combine.settings import Voting
 from farfield.combine.stretches import Track, find_cuts
+from farfield.compat import former_names
 from farfield.errors import InputError
 from farfield.formats.ctm import Ctm, CtmWord
 
@@ -28,7 +29,7 @@ def rover(systems: Sequence[Ctm], voting: Voting) -> Ctm:
     if uses_confidences(voting):
         for number, system in enumerate(systems, 1):
             check_confidences(system, f"system {number}")
-    return Electorate(systems, voting.case_sensitive).combine(range(len(systems)), voting)
+    return SystemWords(systems, voting.case_sensitive).combine(range(len(systems)), voting)
 
 
 def uses_confidences(voting: Voting) -> bool:
@@ -46,7 +47,7 @@ def check_confidences(system: Ctm, name: str) -> None:
                 )
 
 
-class Electorate:
+class SystemWords:
     """The words of several systems in flat arrays, ready for votes among any of them."""
 
     def __init__(self, systems: Sequence[Ctm], case_sensitive: bool) -> None:
@@ -105,3 +106,6 @@ def _tokens(words: Sequence[str], case_sensitive: bool) -> np.ndarray:
         word: numbers.setdefault(word if case_sensitive else word.lower(), len(numbers)) for word in set(words)
     }
     return np.array([spellings[word] for word in words], np.int64)
+
+
+__getattr__ = former_names(__name__)

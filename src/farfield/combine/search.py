@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield.combine.rover import Electorate, check_confidences
+from farfield.combine.rover import SystemWords, check_confidences
 from farfield.combine.settings import Method, Search, Voting
 from farfield.errors import InputError
 from farfield.formats.atomic import read_json, write_json, write_text
@@ -68,12 +68,12 @@ def search_combination(
     for name, system in systems.items():
         check_confidences(system, name)
     names = list(systems)
-    electorate = Electorate(list(systems.values()), start.case_sensitive)
+    system_words = SystemWords(list(systems.values()), start.case_sensitive)
 
     def attempt(point: _Point) -> Trial:
         changes = {"method": point.method, "alpha": point.alpha, "null_confidence": point.null_confidence}
         voting = start.model_copy(update=changes)
-        wer = float(count(electorate.transcripts(point.members, voting)))
+        wer = float(count(system_words.transcripts(point.members, voting)))
         return Trial([names[member] for member in point.members], voting, wer)
 
     first = attempt(_Point(tuple(range(len(names))), start.method, start.alpha, start.null_confidence))

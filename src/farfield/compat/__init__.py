@@ -14,6 +14,11 @@ from farfield.compat.moved import MODULES, NAMES
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+def _named_today(module: ModuleType, today: str) -> Any:
+    home, _, name = today.rpartition(":")
+    return getattr(importlib.import_module(home) if home else module, name)
+
+
 class _MovedModules:
     """An old path gives the very module that the new one gives, so classes and patches are shared between them."""
 
@@ -27,8 +32,7 @@ class _MovedModules:
         old = placeholder.__name__
         module = sys.modules[old] = importlib.import_module(MODULES[old])
         for name, today in NAMES.get(old, {}).items():
-            home, _, own = today.rpartition(":")
-            setattr(module, name, getattr(importlib.import_module(home) if home else module, own))
+            setattr(module, name, _named_today(module, today))
 
     def get_code(self, name: str) -> CodeType:
         """For `python -m OLD.PATH`, which users' cluster profiles have."""
@@ -38,6 +42,17 @@ class _MovedModules:
 
 def keep_old_paths() -> None:
     sys.meta_path.insert(0, cast(Any, _MovedModules()))
+
+
+def former_names(module: str) -> Callable[[str], Any]:
+    """The `__getattr__` of a module that has stayed in its place, and has renamed something."""
+
+    def look_up(name: str) -> Any:
+        if name not in NAMES[module]:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        return _named_today(sys.modules[module], NAMES[module][name])
+
+    return look_up
 
 
 def former_arguments(**today: str) -> Callable[[Function], Function]:

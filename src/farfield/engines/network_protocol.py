@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
+from farfield.compat import former_arguments, former_names
 from farfield.engines.inputs import Features
 from farfield.engines.protocol import Boost
 from farfield.errors import FarfieldError
@@ -61,7 +62,7 @@ Moments = dict[str, np.ndarray]
 """What the optimiser remembers between iterations. It starts empty."""
 
 
-class Contest(NamedTuple):
+class SequencePass(NamedTuple):
     """One pass of sequence training over the utterances `keys`, in that order."""
 
     keys: Sequence[str]
@@ -87,7 +88,10 @@ class NetworkFacet(Protocol):
         Only the first layer may see more than one frame.
         """
 
-    def sequence(self, network: Network, features: Features, contest: Contest, learning_rate: float) -> Network:
+    @former_arguments(contest="sequence_pass")
+    def sequence(
+        self, network: Network, features: Features, sequence_pass: SequencePass, learning_rate: float
+    ) -> Network:
         """SGD along the frame weights, with the denominator posteriors of the network as it stands at each step."""
 
 
@@ -97,5 +101,11 @@ class TimeDelayFacet(Protocol):
     def train(self, network: Network, examples: Examples, step: AdamW, moments: Moments) -> tuple[Learned, Moments]:
         """One pass of cross-entropy training over shuffled chunks."""
 
-    def sequence(self, network: Network, features: Features, contest: Contest, learning_rate: float) -> Network:
+    @former_arguments(contest="sequence_pass")
+    def sequence(
+        self, network: Network, features: Features, sequence_pass: SequencePass, learning_rate: float
+    ) -> Network:
         """As `NetworkFacet.sequence`, but with Adam."""
+
+
+__getattr__ = former_names(__name__)

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from farfield.compat import former_arguments, former_names
 from farfield.engines.inputs import AcousticModel, Features, TrainingGraphs
 from farfield.engines.options import Adapting, Aligning, BaumWelch, Decoding, Extraction, Weights
 from farfield.formats.kaldi.archive import Alignments
@@ -97,7 +98,7 @@ class AdaptationFacet(Protocol):
         """An fMLLR transform (dim, dim + 1) for each group. One with too little speech is the identity, or missing."""
 
 
-class Evidence(NamedTuple):
+class MmiStatistics(NamedTuple):
     """Signed frame weights and the reference alignments, each with its statistics.
 
     Only the reference's pdf has positive weight on a frame, and never more than `alignments` gives it.
@@ -117,7 +118,10 @@ class DiscriminativeFacet(Protocol):
     def background_model(self, model: GmmModel, stats: GmmStats, features: Features, gaussians: int) -> Mixtures:
         """One mixture for all speech, begun from the model's Gaussians, whose occupancies `stats` has."""
 
-    def step_projection(self, model: GmmModel, features: Features, evidence: Evidence, learning_rate: float) -> Fmpe:
+    @former_arguments(evidence="mmi_stats")
+    def step_projection(
+        self, model: GmmModel, features: Features, mmi_stats: MmiStatistics, learning_rate: float
+    ) -> Fmpe:
         """One step of `features.fmpe` along the sum of the direct and the indirect derivative."""
 
     def follow(self, model: GmmModel, before: GmmStats, after: GmmStats) -> GmmModel:
@@ -194,3 +198,6 @@ class LatticeFacet(Protocol):
 
     def replace_grammar(self, lattices: Sequence[Path], old: Path, new: Path, out: Path) -> None:
         """Take the costs of the grammar `old` out of the lattices, and put those of `new` in."""
+
+
+__getattr__ = former_names(__name__)

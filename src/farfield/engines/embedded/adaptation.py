@@ -11,7 +11,7 @@ from farfield.engines.embedded.occupation import Expectation, Occupation
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import Features, members_of
 from farfield.engines.options import Adapting
-from farfield.engines.protocol import Posteriors
+from farfield.engines.protocol import AdaptationFacet, Posteriors
 from farfield.formats.kaldi.basis import read_basis, write_basis
 from farfield.formats.kaldi.gmm import GmmModel
 
@@ -20,7 +20,7 @@ BATCH_FRAMES = 1 << 15
 BATCH_GROUPS = 64
 
 
-class Facet:
+class Facet(AdaptationFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 

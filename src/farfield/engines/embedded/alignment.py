@@ -9,6 +9,7 @@ from farfield.engines.embedded.viterbi import best_alignment, reorder
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import AcousticModel, Features, TrainingGraphs
 from farfield.engines.options import SELF_LOOP_SCALE, TRANSITION_SCALE, Aligning
+from farfield.engines.protocol import AlignmentFacet
 from farfield.engines.recent import Recent
 from farfield.formats.kaldi.archive import Alignments
 from farfield.formats.kaldi.topology import Topology
@@ -29,7 +30,7 @@ def _straight_path(phones: list[int], topology: Topology) -> np.ndarray:
     return np.array(rows, np.int32).reshape(-1, 5)
 
 
-class Facet:
+class Facet(AlignmentFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
         self._compiled = Recent(1, compile_graphs)

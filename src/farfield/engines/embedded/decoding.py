@@ -14,6 +14,7 @@ from farfield.engines.embedded.search.network import lay_out
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import AcousticModel, Features
 from farfield.engines.options import Decoding
+from farfield.engines.protocol import DecodingFacet
 from farfield.errors import InputError
 from farfield.formats.kaldi.fst import read_fst
 from farfield.formats.kaldi.lattice import Lattice
@@ -23,7 +24,7 @@ from farfield.parallel import kernel
 BLOCK_FRAMES = 256
 
 
-class Facet:
+class Facet(DecodingFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from farfield.compat import former_arguments
 from farfield.engines.embedded import baum_welch
 from farfield.engines.embedded.background import cluster_gaussians
 from farfield.engines.embedded.estimation import update_mixtures
@@ -13,7 +14,7 @@ from farfield.engines.embedded.offsets import Offsets
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import Features
 from farfield.engines.options import BACKGROUND_ITERATIONS, FMPE_L2_WEIGHT, BaumWelch
-from farfield.engines.protocol import Evidence
+from farfield.engines.protocol import DiscriminativeFacet, MmiStatistics
 from farfield.formats.kaldi.fmpe import Fmpe
 from farfield.formats.kaldi.gmm import GmmModel, GmmStats, Mixtures
 
@@ -21,7 +22,7 @@ BATCH_FRAMES = 1 << 15
 FRAMES_PER_BACKGROUND_GAUSSIAN = 1000
 
 
-class Facet:
+class Facet(DiscriminativeFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 
@@ -42,16 +43,17 @@ class Facet:
             ubm = update_mixtures(ubm, accumulate(self.workspace, ubm, occupation, frames), baum_welch.MIN_OCCUPANCY)
         return ubm
 
+    @former_arguments(evidence="mmi_stats")
     def projection_gradient(
-        self, model: GmmModel, features: Features, evidence: Evidence, indirect: bool = True
+        self, model: GmmModel, features: Features, mmi_stats: MmiStatistics, indirect: bool = True
     ) -> np.ndarray:
         """The gradient by the projection, stacked on the sum of the sizes of its terms."""
         assert features.fmpe
         speech, mixtures, offsets = self.workspace.speech(features), model.mixtures, Offsets(features.fmpe)
-        terms = [(evidence.weights, Expectation(mixtures, np.hstack([mixtures.means_invvars, mixtures.inv_vars])))]
+        terms = [(mmi_stats.weights, Expectation(mixtures, np.hstack([mixtures.means_invvars, mixtures.inv_vars])))]
         if indirect:
-            table = baum_welch.indirect_terms(mixtures, evidence.positive, evidence.negative, evidence.aligned)
-            terms.append((evidence.alignments, Expectation(mixtures, table)))
+            table = baum_welch.indirect_terms(mixtures, mmi_stats.positive, mmi_stats.negative, mmi_stats.aligned)
+            terms.append((mmi_stats.alignments, Expectation(mixtures, table)))
 
         def one(keys: list[str]) -> np.ndarray:
             frames, rows = speech.gather(keys)
@@ -63,14 +65,17 @@ class Facet:
             return offsets.gradient(plain, np.concatenate([offsets.back(derivatives[rows[key]]) for key in keys]))
 
         total = np.zeros((2, *features.fmpe.projection.shape))
-        for sums in self.workspace.each(one, speech.batches(evidence.weights, BATCH_FRAMES)):
+        for sums in self.workspace.each(one, speech.batches(mmi_stats.weights, BATCH_FRAMES)):
             total += sums
         return total
 
-    def step_projection(self, model: GmmModel, features: Features, evidence: Evidence, learning_rate: float) -> Fmpe:
+    @former_arguments(evidence="mmi_stats")
+    def step_projection(
+        self, model: GmmModel, features: Features, mmi_stats: MmiStatistics, learning_rate: float
+    ) -> Fmpe:
         """Each element moves by the rate times the balance of its terms, and towards zero where they are few."""
         assert features.fmpe
-        gradient, size = self.projection_gradient(model, features, evidence)
+        gradient, size = self.projection_gradient(model, features, mmi_stats)
         stiffness = size / learning_rate
         projection = (gradient + stiffness * features.fmpe.projection) / (stiffness + 2 * FMPE_L2_WEIGHT)
         return replace(features.fmpe, projection=projection.astype(np.float32))

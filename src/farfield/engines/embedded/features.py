@@ -8,10 +8,11 @@ import numpy as np
 from farfield.engines.embedded.cepstra import Extractor
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.options import Extraction
+from farfield.engines.protocol import FeatureFacet
 from farfield.formats.kaldi.archive import read_matrices, write_matrices
 
 
-class Facet:
+class Facet(FeatureFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 

@@ -7,7 +7,7 @@ from farfield.engines.embedded.densities import checked_frames, gaussians_of, pa
 from farfield.engines.embedded.occupation import Entries, Occupation, sum_powers, with_squares
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import Features
-from farfield.engines.protocol import Posteriors
+from farfield.engines.protocol import GmmFacet, Posteriors
 from farfield.engines.recent import Last
 from farfield.formats.kaldi.gmm import GmmModel, GmmStats, Mixtures
 from farfield.formats.kaldi.lang import Lang
@@ -53,7 +53,7 @@ def accumulate(
     return GmmStats(counts, mixtures.offsets, *moments, total, float(counts.sum()))
 
 
-class Facet:
+class Facet(GmmFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
         self._last: Last[Occupation] = Last()

@@ -11,6 +11,7 @@ from typing import Any, TextIO
 from farfield.engines.embedded.graph_tidying import merge_equal_states, push_evenly, skip_lone_epsilons
 from farfield.engines.embedded.hmm_graphs import Hmms, add_self_loops
 from farfield.engines.embedded.workspace import Workspace
+from farfield.engines.protocol import GraphFacet
 from farfield.errors import FarfieldError, InputError
 from farfield.formats.atomic import atomic_path
 from farfield.formats.kaldi.fst import Fst, read_fst, write_fst
@@ -19,7 +20,7 @@ from farfield.formats.kaldi.transitions import Transitions
 from farfield.formats.kaldi.tree import Tree
 
 
-class Facet:
+class Facet(GraphFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 

@@ -11,7 +11,7 @@ from farfield.engines.embedded.lattice.sums import pruned
 from farfield.engines.embedded.lattice.timing import WordTimer, combined_words
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.options import Weights
-from farfield.engines.protocol import Boost, LatticeSystem, Ranked, TimedWord
+from farfield.engines.protocol import Boost, LatticeFacet, LatticeSystem, Ranked, TimedWord
 from farfield.engines.usable_lattices import LatticeIndex, boostable_lattices, usable_lattices
 from farfield.errors import InputError
 from farfield.formats.kaldi.archive import Alignments
@@ -23,7 +23,7 @@ from farfield.formats.kaldi.posterior import Posterior
 Result = TypeVar("Result")
 
 
-class Facet:
+class Facet(LatticeFacet):
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
 

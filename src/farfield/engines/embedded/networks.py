@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from farfield.compat import former_arguments
 from farfield.engines.embedded.nets.chunks import Chunks
 from farfield.engines.embedded.nets.model import best_device
 from farfield.engines.embedded.nets.natural_gradient import descend
@@ -11,11 +12,11 @@ from farfield.engines.embedded.nets.sequence import train_on_lattices
 from farfield.engines.embedded.speech import Speech
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import Features
-from farfield.engines.network_protocol import Contest, Descent, Device, Examples, Learned
+from farfield.engines.network_protocol import Descent, Device, Examples, Learned, NetworkFacet, SequencePass
 from farfield.formats.kaldi.nnet2 import Network
 
 
-class Facet:
+class Facet(NetworkFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 
@@ -34,8 +35,11 @@ class Facet:
 
         return list(self.workspace.each(one, shares))
 
-    def sequence(self, network: Network, features: Features, contest: Contest, learning_rate: float) -> Network:
+    @former_arguments(contest="sequence_pass")
+    def sequence(
+        self, network: Network, features: Features, sequence_pass: SequencePass, learning_rate: float
+    ) -> Network:
         space = self.workspace
         return train_on_lattices(
-            network, space.speech(features), contest, "sgd", learning_rate, space.threads, space.device
+            network, space.speech(features), sequence_pass, "sgd", learning_rate, space.threads, space.device
         )

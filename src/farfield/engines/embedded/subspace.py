@@ -15,7 +15,7 @@ from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import Features
 from farfield.engines.options import SubspaceBaumWelch
 from farfield.engines.protocol import Posteriors
-from farfield.engines.subspace_protocol import Step, speaker_vector
+from farfield.engines.subspace_protocol import Step, SubspaceFacet, speaker_vector
 from farfield.errors import InputError
 from farfield.formats.kaldi.full_gmm import FullGmm
 from farfield.formats.kaldi.gmm import GmmModel
@@ -28,7 +28,7 @@ Result = TypeVar("Result")
 BATCH_FRAMES = 2048
 
 
-class Facet:
+class Facet(SubspaceFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 

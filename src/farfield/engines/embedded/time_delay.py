@@ -1,16 +1,17 @@
 """Training of time-delay networks."""
 
+from farfield.compat import former_arguments
 from farfield.engines.embedded.nets.adamw import train
 from farfield.engines.embedded.nets.chunks import Chunks
 from farfield.engines.embedded.nets.sequence import train_on_lattices
 from farfield.engines.embedded.speech import Speech
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import Features
-from farfield.engines.network_protocol import AdamW, Contest, Examples, Learned, Moments
+from farfield.engines.network_protocol import AdamW, Examples, Learned, Moments, SequencePass, TimeDelayFacet
 from farfield.formats.kaldi.nnet2 import Network
 
 
-class Facet:
+class Facet(TimeDelayFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 
@@ -19,8 +20,11 @@ class Facet:
         chunks = Chunks(network, Speech(examples.features, space.folder, space.threads), examples.pdfs, step.chunk)
         return train(network, chunks, step, moments, examples.seed, space.threads, space.device)
 
-    def sequence(self, network: Network, features: Features, contest: Contest, learning_rate: float) -> Network:
+    @former_arguments(contest="sequence_pass")
+    def sequence(
+        self, network: Network, features: Features, sequence_pass: SequencePass, learning_rate: float
+    ) -> Network:
         space = self.workspace
         return train_on_lattices(
-            network, space.speech(features), contest, "adam", learning_rate, space.threads, space.device
+            network, space.speech(features), sequence_pass, "adam", learning_rate, space.threads, space.device
         )

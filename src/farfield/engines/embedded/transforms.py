@@ -9,7 +9,7 @@ from farfield.engines.embedded.densities import checked_frames, gaussians_of
 from farfield.engines.embedded.occupation import Entries, Occupation, posteriors_in
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import Features
-from farfield.engines.protocol import Posteriors
+from farfield.engines.protocol import Posteriors, TransformFacet
 from farfield.formats.kaldi.gmm import GmmModel, Mixtures
 from farfield.formats.kaldi.transitions import Transitions
 from farfield.parallel import kernel, vector_kernel
@@ -77,7 +77,7 @@ def _weighted_residuals(
     return out, starts
 
 
-class Facet:
+class Facet(TransformFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 

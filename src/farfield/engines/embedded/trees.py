@@ -8,6 +8,7 @@ from farfield.engines.embedded.occupation import with_squares
 from farfield.engines.embedded.tree_growing import grow_tree
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import Features
+from farfield.engines.protocol import TreeFacet
 from farfield.engines.recent import Last
 from farfield.formats.kaldi.archive import Alignments
 from farfield.formats.kaldi.gmm import GmmModel, Mixtures
@@ -25,7 +26,7 @@ def _pooled(pieces: list[Statistics]) -> Statistics:
     return contexts, sum_by(groups, np.concatenate([stats for _, stats in pieces]), len(contexts))
 
 
-class Facet:
+class Facet(TreeFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
         self._last: Last[Statistics] = Last()

@@ -9,7 +9,7 @@ from farfield.engines.inputs import Features, members_of
 from farfield.engines.kaldi.pipeline import Command, flags
 from farfield.engines.kaldi.workspace import Workspace
 from farfield.engines.options import Adapting
-from farfield.engines.protocol import Posteriors
+from farfield.engines.protocol import AdaptationFacet, Posteriors
 from farfield.formats.kaldi.archive import read_matrices
 from farfield.formats.kaldi.gmm import GmmModel
 
@@ -17,7 +17,7 @@ PIPED = "ark,o:-"
 """Each utterance is asked for once, in the order in which it comes, so none is kept in memory."""
 
 
-class Facet:
+class Facet(AdaptationFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 

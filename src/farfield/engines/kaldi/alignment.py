@@ -9,6 +9,7 @@ from farfield.engines.kaldi.acoustic import program
 from farfield.engines.kaldi.pipeline import Command, KaldiError, flags
 from farfield.engines.kaldi.workspace import Part, Workspace
 from farfield.engines.options import SELF_LOOP_SCALE, TRANSITION_SCALE, Aligning
+from farfield.engines.protocol import AlignmentFacet
 from farfield.engines.recent import Recent
 from farfield.formats.kaldi.archive import Alignments, read_integer_vectors
 from farfield.formats.kaldi.transitions import Transitions
@@ -23,7 +24,7 @@ class _Compiled(NamedTuple):
     by_part: dict[tuple[str, ...], str]
 
 
-class Facet:
+class Facet(AlignmentFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
         self._compiled: Recent[TrainingGraphs, _Compiled] = Recent(

@@ -10,11 +10,12 @@ from farfield.engines.kaldi.networks import rescoring
 from farfield.engines.kaldi.pipeline import Command, KaldiError, flags
 from farfield.engines.kaldi.workspace import Part, Workspace
 from farfield.engines.options import Decoding
+from farfield.engines.protocol import DecodingFacet
 from farfield.errors import InputError, some
 from farfield.formats.kaldi.nnet2 import Network
 
 
-class Facet:
+class Facet(DecodingFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 

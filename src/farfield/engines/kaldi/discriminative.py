@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from farfield.compat import former_arguments
 from farfield.engines.inputs import Features
 from farfield.engines.kaldi.pipeline import flags
 from farfield.engines.kaldi.programs import find_program
 from farfield.engines.kaldi.workspace import Part, Workspace
 from farfield.engines.options import BACKGROUND_ITERATIONS, FMPE_L2_WEIGHT, BaumWelch
-from farfield.engines.protocol import Evidence
+from farfield.engines.protocol import DiscriminativeFacet, MmiStatistics
 from farfield.formats.kaldi.fmpe import Fmpe
 from farfield.formats.kaldi.gmm import GmmModel, GmmStats, Mixtures
 from farfield.formats.kaldi.posterior import Posterior
@@ -28,7 +29,7 @@ def _uncancelled(weights: Posterior, alignment: Posterior) -> Posterior:
     return Posterior(weights.length, frames[order], ids[order], values[order])
 
 
-class Facet:
+class Facet(DiscriminativeFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 
@@ -84,13 +85,16 @@ class Facet:
             space.run(["gmm-global-est", *flags(remove_low_count_gaussians=not left), ubm, total, ubm])
         return space.take(ubm, lambda path: read_object(path, Mixtures.parse, "a mixture"))
 
-    def step_projection(self, model: GmmModel, features: Features, evidence: Evidence, learning_rate: float) -> Fmpe:
+    @former_arguments(evidence="mmi_stats")
+    def step_projection(
+        self, model: GmmModel, features: Features, mmi_stats: MmiStatistics, learning_rate: float
+    ) -> Fmpe:
         assert features.fmpe
         space, name = self.workspace, self.workspace.model(model)
-        stats = [space.put("acc", own.write) for own in (evidence.positive, evidence.negative, evidence.aligned)]
+        stats = [space.put("acc", own.write) for own in (mmi_stats.positive, mmi_stats.negative, mmi_stats.aligned)]
         fmpe, derivative = space.put("fmpe", features.fmpe.write), space.name("acc")
         space.run(["gmm-get-stats-deriv", name, *stats, derivative])
-        weights = {key: _uncancelled(own, evidence.alignments[key]) for key, own in evidence.weights.items()}
+        weights = {key: _uncancelled(own, mmi_stats.alignments[key]) for key, own in mmi_stats.weights.items()}
 
         def one(part: Part) -> str:
             out, own = space.name("acc"), space.posteriors(weights, part.keys)

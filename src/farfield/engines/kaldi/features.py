@@ -8,6 +8,7 @@ import numpy as np
 from farfield.engines.kaldi.pipeline import Command, flags
 from farfield.engines.kaldi.workspace import Workspace
 from farfield.engines.options import Extraction
+from farfield.engines.protocol import FeatureFacet
 from farfield.formats.kaldi.archive import matrix_shapes
 from farfield.formats.kaldi.wave import write_waves
 
@@ -30,7 +31,7 @@ def _extractor(options: Extraction, rate: int) -> Command:
     return ["compute-fbank-feats", *shared, *flags(use_log_fbank=options.kind == "fbank")]
 
 
-class Facet:
+class Facet(FeatureFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 

@@ -3,7 +3,7 @@
 from farfield.engines.inputs import Features
 from farfield.engines.kaldi.pipeline import flags
 from farfield.engines.kaldi.workspace import Part, Workspace
-from farfield.engines.protocol import Posteriors
+from farfield.engines.protocol import GmmFacet, Posteriors
 from farfield.engines.recent import Last
 from farfield.formats.kaldi.archive import read_matrices
 from farfield.formats.kaldi.gmm import GmmModel, GmmStats
@@ -13,7 +13,7 @@ from farfield.formats.kaldi.tree import Tree, read_tree
 FLAT_START_UTTERANCES = 100
 
 
-class Facet:
+class Facet(GmmFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
         self._last: Last[dict[str, str]] = Last(lambda names: workspace.remove(*names.values()))

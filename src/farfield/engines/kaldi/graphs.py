@@ -5,6 +5,7 @@ from pathlib import Path
 from farfield.engines.kaldi.pipeline import flags
 from farfield.engines.kaldi.workspace import Workspace
 from farfield.engines.options import SELF_LOOP_SCALE, TRANSITION_SCALE
+from farfield.engines.protocol import GraphFacet
 from farfield.errors import InputError
 from farfield.formats.kaldi.fst import read_fst, write_fst
 from farfield.formats.kaldi.lang import Lang
@@ -14,7 +15,7 @@ from farfield.formats.kaldi.tree import Tree
 _DETERMINISE = ["fstdeterminizestar", "--use-log=true"]
 
 
-class Facet:
+class Facet(GraphFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 

@@ -16,7 +16,7 @@ from farfield.engines.backoff import read_backoff_grammar
 from farfield.engines.kaldi.pipeline import Command, KaldiError, flags
 from farfield.engines.kaldi.workspace import Workspace
 from farfield.engines.options import Weights
-from farfield.engines.protocol import Boost, LatticeSystem, Ranked, TimedWord
+from farfield.engines.protocol import Boost, LatticeFacet, LatticeSystem, Ranked, TimedWord
 from farfield.engines.usable_lattices import LatticeIndex, boostable_lattices, usable_lattices
 from farfield.formats.kaldi.archive import Alignments, read_archive, read_integer_vectors
 from farfield.formats.kaldi.fst import write_fst
@@ -63,7 +63,7 @@ def _padded(lattice: Lattice, frames: int) -> Lattice:
     return joined([lattice, Lattice.of_link(end, end + 1, [1] * (frames - lattice.num_frames))])
 
 
-class Facet:
+class Facet(LatticeFacet):
     def __init__(self, workspace: Workspace) -> None:
         self._space = workspace
 

@@ -6,10 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
+from farfield.compat import former_arguments
 from farfield.engines.inputs import Features
 from farfield.engines.kaldi.pipeline import Command, KaldiError, flags
 from farfield.engines.kaldi.workspace import Part, Workspace
-from farfield.engines.network_protocol import Contest, Descent, Device, DivergenceError, Examples, Learned
+from farfield.engines.network_protocol import (
+    Descent,
+    Device,
+    DivergenceError,
+    Examples,
+    Learned,
+    NetworkFacet,
+    SequencePass,
+)
 from farfield.formats.kaldi.archive import read_matrices
 from farfield.formats.kaldi.nnet2 import Network, Training
 from farfield.formats.kaldi.posterior import Posterior
@@ -30,7 +39,7 @@ def rescoring(space: Workspace, network: Network, part: Part, keys: Sequence[str
     ]
 
 
-class Facet:
+class Facet(NetworkFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 
@@ -77,17 +86,20 @@ class Facet:
         space.remove(model)
         return results
 
-    def sequence(self, network: Network, features: Features, contest: Contest, learning_rate: float) -> Network:
+    @former_arguments(contest="sequence_pass")
+    def sequence(
+        self, network: Network, features: Features, sequence_pass: SequencePass, learning_rate: float
+    ) -> Network:
         """nnet2's boosted MMI knows one reference of weight one. What a complementary model adds to that does not
         depend on the network, so nnet2's frame training takes it as signed targets, in turns with boosted MMI."""
         space = self.workspace
         model = space.put("mdl", lambda path: network.write(path, Training(learning_rate)))
-        places, lattices = space.index(features), self._lattice_places(contest.lattices)
-        additions = self._additions(network, contest)
-        turn = UTTERANCES_PER_TURN if additions else max(1, len(contest.keys))
-        for at in range(0, len(contest.keys), turn):
-            keys = contest.keys[at : at + turn]
-            self._boosted_mmi(model, space.script(places, keys), space.script(lattices, keys), keys, contest)
+        places, lattices = space.index(features), self._lattice_places(sequence_pass.lattices)
+        additions = self._additions(network, sequence_pass)
+        turn = UTTERANCES_PER_TURN if additions else max(1, len(sequence_pass.keys))
+        for at in range(0, len(sequence_pass.keys), turn):
+            keys = sequence_pass.keys[at : at + turn]
+            self._boosted_mmi(model, space.script(places, keys), space.script(lattices, keys), keys, sequence_pass)
             if pushed := [key for key in keys if key in additions]:
                 examples = self._examples(network, space.script(places, pushed), space.posteriors(additions, pushed))
                 self._train(examples, ["nnet-train-simple", *flags(minibatch_size=512), model, "ark:-", model])
@@ -99,19 +111,23 @@ class Facet:
         links = {path: self.workspace.link(path) for path in paths}
         return {key: f"{link}:{at}" for path, link in links.items() for key, at in index_lattices(path).items()}
 
-    def _additions(self, network: Network, contest: Contest) -> dict[str, Posterior]:
+    def _additions(self, network: Network, sequence_pass: SequencePass) -> dict[str, Posterior]:
         """The weights, by pdf, that remain if the denominator is the reference itself."""
-        references, pdf = contest.boost.references, network.transitions.pdf
-        rest = ((key, contest.weights(key, Posterior.of_alignment(references[key]))) for key in contest.keys)
+        references, pdf = sequence_pass.boost.references, network.transitions.pdf
+        rest = (
+            (key, sequence_pass.weights(key, Posterior.of_alignment(references[key]))) for key in sequence_pass.keys
+        )
         return {key: Posterior(own.length, own.frames, pdf[own.ids], own.weights) for key, own in rest if len(own.ids)}
 
-    def _boosted_mmi(self, model: str, features: str, lattices: str, keys: Sequence[str], contest: Contest) -> None:
+    def _boosted_mmi(
+        self, model: str, features: str, lattices: str, keys: Sequence[str], sequence_pass: SequencePass
+    ) -> None:
         """Train the file `model` in place, one whole utterance at a time."""
-        space, boost = self.workspace, contest.boost
+        space, boost = self.workspace, sequence_pass.boost
         references, silence = space.alignments(boost.references, keys), ":".join(map(str, sorted(boost.silence_phones)))
         whole = flags(criterion="mmi", split=False, excise=False)
         options = flags(
-            criterion="mmi", boost=boost.factor, acoustic_scale=contest.acoustic_scale, silence_phones=silence
+            criterion="mmi", boost=boost.factor, acoustic_scale=sequence_pass.acoustic_scale, silence_phones=silence
         )
         self._train(
             ["nnet-get-egs-discriminative", *whole, model, features, f"ark:{references}", lattices, "ark:-"],

@@ -10,7 +10,7 @@ from farfield.engines.kaldi.pipeline import flags
 from farfield.engines.kaldi.workspace import Part, Workspace
 from farfield.engines.options import SubspaceBaumWelch
 from farfield.engines.protocol import Posteriors
-from farfield.engines.subspace_protocol import OWN_WEIGHT, PRESELECTED, SELECTED, Step, speaker_vector
+from farfield.engines.subspace_protocol import OWN_WEIGHT, PRESELECTED, SELECTED, Step, SubspaceFacet, speaker_vector
 from farfield.formats.kaldi.archive import matrix_shapes
 from farfield.formats.kaldi.full_gmm import FullGmm
 from farfield.formats.kaldi.gmm import GmmModel
@@ -59,7 +59,7 @@ def _jobs(names: list[str], frames: int) -> list[list[str]]:
     return [names[job::count] for job in range(count)]
 
 
-class Facet:
+class Facet(SubspaceFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 

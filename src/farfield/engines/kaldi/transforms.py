@@ -5,7 +5,7 @@ import numpy as np
 from farfield.engines.inputs import Features
 from farfield.engines.kaldi.pipeline import Command, flags
 from farfield.engines.kaldi.workspace import Part, Workspace
-from farfield.engines.protocol import Posteriors
+from farfield.engines.protocol import Posteriors, TransformFacet
 from farfield.formats.kaldi.gmm import GmmModel
 from farfield.formats.kaldi.stream import read_matrix
 from farfield.formats.kaldi.transitions import Transitions
@@ -14,7 +14,7 @@ MAX_PRUNE, MLLT_SAMPLES = 4, 50_000
 """Like Kaldi's scripts, MLLT samples the posteriors: as few as one frame in four, if that leaves so many."""
 
 
-class Facet:
+class Facet(TransformFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 

@@ -4,6 +4,7 @@ from farfield.engines.inputs import Features
 from farfield.engines.kaldi.pipeline import flags
 from farfield.engines.kaldi.workspace import Part, Workspace
 from farfield.engines.options import MIN_SPLIT_GAIN
+from farfield.engines.protocol import TreeFacet
 from farfield.engines.recent import Last
 from farfield.formats.kaldi.archive import Alignments
 from farfield.formats.kaldi.gmm import GmmModel
@@ -12,7 +13,7 @@ from farfield.formats.kaldi.transitions import Transitions
 from farfield.formats.kaldi.tree import Tree, read_tree
 
 
-class Facet:
+class Facet(TreeFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
         self._last: Last[str] = Last(workspace.remove)

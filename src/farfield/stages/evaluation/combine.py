@@ -4,7 +4,7 @@ import itertools
 from functools import partial
 from pathlib import Path
 
-from farfield.combine.rover import Electorate, rover
+from farfield.combine.rover import SystemWords, rover
 from farfield.combine.settings import Method, Voting
 from farfield.engines.protocol import LatticeSystem
 from farfield.formats.ctm import Ctm, read_ctm
@@ -44,8 +44,8 @@ def _choose_voters(task: Task, settings: Combination) -> tuple[list[Path], Votin
     dev = {member.name: read_ctm(member / f"{tuning}.ctm") for member in members}
     rate, voting = partial(word_error_rate, utterances_of(task, "dev_data")), settings.voting
     if voting is None:
-        electorate = Electorate(list(dev.values()), case_sensitive=True)
-        voting = min(GRID, key=lambda own: rate(electorate.transcripts(range(len(dev)), own)))
+        system_words = SystemWords(list(dev.values()), case_sensitive=True)
+        voting = min(GRID, key=lambda own: rate(system_words.transcripts(range(len(dev)), own)))
     if settings.method == "rover":
         return members, voting
     from farfield.combine.search import search_combination, write_curve

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from farfield.compat import former_arguments
 from farfield.engines.inputs import AcousticModel, Features
-from farfield.engines.protocol import Evidence
+from farfield.engines.protocol import MmiStatistics
 from farfield.formats.kaldi.fmpe import Fmpe
 from farfield.formats.kaldi.gmm import GmmModel, GmmStats
 from farfield.recipe.models import Bmmi, Fbmmi
@@ -29,12 +29,14 @@ def _step_features(
     engine = objective.engine
     alignments = {key: covering(objective.references[key], own) for key, own in evaluation.weights.items()}
     before = engine.gmm.accumulate(model, features, alignments)
-    evidence = Evidence(evaluation.weights, *_signed_stats(objective, model, features, evaluation), alignments, before)
+    mmi_stats = MmiStatistics(
+        evaluation.weights, *_signed_stats(objective, model, features, evaluation), alignments, before
+    )
     if features.fmpe is None:
         ubm = engine.discriminative.background_model(model, before, features, settings.gaussians)
         features = replace(features, fmpe=Fmpe.without_offsets(ubm))
     moved = replace(
-        features, fmpe=engine.discriminative.step_projection(model, features, evidence, settings.learning_rate)
+        features, fmpe=engine.discriminative.step_projection(model, features, mmi_stats, settings.learning_rate)
     )
     return engine.discriminative.follow(model, before, engine.gmm.accumulate(model, features, alignments, moved)), moved
 
