@@ -1,23 +1,25 @@
 # A rule for each declared stage, and one for the groups of short jobs that a cluster gets.
 # Threads, memory and time follow from the stage's declaration and the speech that a job handles.
+# The output is a receipt, and never the job's own files: Snakemake would delete those when a rerun fails.
 
-for stage in (*wiring.stages, "groups"):
+for stage in (*farfield.stages, "groups"):
 
     rule:
         name:
             stage
         input:
-            wiring.inputs,
+            farfield.inputs,
         output:
-            wiring.receipt(stage),
+            farfield.receipt(stage),
         log:
-            wiring.log,
-        threads: wiring.threads
+            farfield.log,
+        threads: farfield.threads
         resources:
-            **wiring.placement,
-            mem_mb=wiring.memory,
-            runtime=wiring.runtime,
+            **farfield.placement,
+            mem_mb=farfield.memory,
+            runtime=farfield.runtime,
         params:
-            jobs=wiring.jobs,
+            command=lambda _: farfield.command,
+            jobs=farfield.jobs,
         shell:
-            "{wiring.command} {threads} <<<{params.jobs:q} 2>{log:q} && touch {output:q}"
+            "({params.command} {threads}) <<<{params.jobs:q} 2>{log:q} && touch {output:q}"

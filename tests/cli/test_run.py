@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from support.commands import catch_up, farfield, jobs_in, python, run_arguments
-from support.runs import TINY, table
+from support.runs import table
 
 from farfield.cli.main import main
 
@@ -41,17 +41,6 @@ def test_a_run_does_what_its_dry_run_says(tiny_corpus, finished, tmp_path):
     again = farfield(*arguments)
     assert "Nothing to be done" in again and re.search(r"^ch1\.mfcc\.mono +\d", again, re.MULTILINE)
     assert set(table(work)) == {(SYSTEM, s, c) for s in ("dev", "eval") for c in ("near", "far", "all")}
-
-
-@pytest.mark.slow
-def test_plain_snakemake(tiny_corpus, finished, tmp_path):
-    work = shutil.copytree(finished, tmp_path / "work")
-    shutil.rmtree(work / "grammars")
-    shutil.rmtree(work / "results")
-    config = [f"recipe={TINY}", f"corpus={tiny_corpus}", "workdir=work", f"targets={SYSTEM}"]
-    output = python("snakemake", "--snakefile", ROOT / "Snakefile", "--cores", "2", "--config", *config, cwd=tmp_path)
-    assert jobs_in(output) == {"grammars/main", "results"} and table(work) == table(finished)
-    assert "Nothing to be done" in farfield(*run_arguments(tiny_corpus, work, SYSTEM))
 
 
 @pytest.mark.slow

@@ -52,6 +52,9 @@ MODULES = {
 }
 
 NAMES = {
+    "farfield.combine.rover": {"Electorate": "SystemWords"},
+    "farfield.engines.network_protocol": {"Contest": "SequencePass"},
+    "farfield.engines.protocol": {"Evidence": "MmiStatistics"},
     "farfield.recipe.catalogue": {
         "Stage": "farfield.jobs.stage:Stage",
         "SCORED_STAGES": "farfield.compat.derived:SCORED_STAGES",
@@ -67,6 +70,7 @@ NAMES = {
     },
     "farfield.workflow.finished": {"PER_UTTERANCE": "farfield.compat.derived:PER_UTTERANCE"},
     "farfield.workflow.handover": {"handed_over": "run_folder"},
-    "farfield.workflow.wiring": {"Wiring": "RuleFunctions"},
+    "farfield.workflow.wiring": {"Wiring": "farfield.compat.snakefile:Wiring"},
+    "farfield.workflow.plain": {"plan_here": "farfield.compat.snakefile:plan_here"},
 }
-"""For a module of `MODULES`: each former name, with today's name in the moved module or as `module:name`."""
+"""By a module's former path: each former name, with today's name in the moved module or as `module:name`."""

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from farfield.enhance.steps import Command, Function, Step
-from farfield.errors import InputError
+from farfield.errors import InputError, suggestion
 from farfield.formats.digest import path_digest, visible_files
 from farfield.settings import Settings
 
@@ -150,9 +150,28 @@ def _named_by(word: str, base: Path) -> Iterator[Path]:
         yield path
 
 
+def _check_options(step: Function, file: Path) -> None:
+    """Against the function's definition, if the file has a plain one. Any other shows its arguments only when run."""
+    name = step.function.rpartition(":")[2]
+    try:
+        body = ast.parse(file.read_bytes()).body
+    except (SyntaxError, ValueError):
+        return
+    found = [node for node in body if isinstance(node, ast.FunctionDef) and node.name == name]
+    rebound = any(isinstance(own, ast.Name) and own.id == name for node in body for own in getattr(node, "targets", ()))
+    if not found or rebound or found[-1].decorator_list or found[-1].args.kwarg:
+        return
+    arguments = found[-1].args
+    known = [own.arg for own in (*[*arguments.posonlyargs, *arguments.args][2:], *arguments.kwonlyargs)]
+    for option in (own for own in step.options if own not in known):
+        hint = suggestion(option, known) if known else "It takes none."
+        raise InputError(f"{file}: the function '{name}' has no option '{option}'. {hint}")
+
+
 def _function_paths(step: Function) -> Iterator[Path]:
     """Jobs run in the work directory, so a function can only look for a bare name beside its own file."""
     file = source_file(step.function.rpartition(":")[0])
+    _check_options(step, file)
     yield from local_sources(file)
     for word in _strings_in(step.options):
         yield from _named_by(word, file.parent)

@@ -56,6 +56,12 @@ class Stage(NamedTuple):
     """It lies between a recording and its lattices, so `transcribe` runs it again on new audio."""
     trained: bool = False
     """Its output is of no use beside other inputs than those that it was made from."""
+    seeded: bool = False
+    """It draws random numbers. Under another seed, its jobs on the training speech get the setting `training_seed`."""
+    plan: str = ""
+    """`module:function`, which makes `NAME.STAGE` a target. It takes the planner and NAME, and returns the job."""
+    file: str = ""
+    """For a stage from outside the package, the file that declares it."""
 
     def load(self) -> Callable[[Any], None]:
         function: Callable[[Any], None] = pkgutil.resolve_name(self.function)

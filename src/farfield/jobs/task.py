@@ -1,5 +1,6 @@
 """A job as its stage sees it, and the frame around every stage: its output appears whole or not at all."""
 
+import re
 import resource
 import secrets
 import shutil
@@ -19,6 +20,7 @@ from farfield.engines.engine import Engine
 from farfield.errors import FarfieldError, some
 from farfield.formats.atomic import read_json, write_json
 from farfield.jobs.job import RECORD
+from farfield.jobs.outside import declare
 from farfield.jobs.registry import STAGES
 from farfield.jobs.stored import SPENT, bytes_in, discard, files_in, publish, publish_among
 from farfield.parallel import keep_freed_memory
@@ -36,7 +38,8 @@ class Task:
 
     def __init__(self, job: Mapping[str, Any], threads: int, log: TextIO) -> None:
         self.job, self.threads, self.log = job, threads, log
-        self.name: str = job["name"]
+        self.full_name: str = job["name"]
+        self.name = re.sub(r"@[^/]*", "", self.full_name)  # a variant does the same work, with other settings
         self.settings: Mapping[str, Any] = job["settings"]
         self.scratch = Path("scratch", job["output"])
         self.out, self.kept = self.scratch / "out", self.scratch / job["identity"]
@@ -127,7 +130,7 @@ def perform(job: Mapping[str, Any], threads: int, log: TextIO) -> None:
     tidy_scratch(task)
     task.out.mkdir(parents=True)
     task.kept.mkdir(exist_ok=True)
-    stage = STAGES[job["stage"]]
+    stage = declare(Path(job["file"])) if "file" in job else STAGES[job["stage"]]
     stage.load()(task)
     if lacking := [name for name in stage.outputs if not (task.out / name).exists()]:
         raise FarfieldError(f"the stage '{job['stage']}' declares {some(lacking)} among its outputs, but wrote none")

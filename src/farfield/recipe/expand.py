@@ -1,5 +1,6 @@
 """Merging the layers of a recipe, and spelling out the models that it only implies."""
 
+from functools import reduce
 from typing import Any
 
 from farfield.errors import suggestion
@@ -23,21 +24,28 @@ def _section(tree: Tree, key: str, path: str = "") -> Tree:
     return section
 
 
-def _inherit(models: Tree, name: str, path: tuple[str, ...] = ()) -> Tree:
-    """`like: OTHER` starts a model from the settings of another."""
-    own = dict(_section(models, name, "models."))
-    if "like" not in own:
-        return own
-    other = str(own.pop("like"))
-    if other not in models:
-        raise ValueError(
-            f"models.{name}.like: '{other}' is not spelled out under `models`. {suggestion(other, models)}"
-        )
-    if other in path:
-        raise ValueError(f"models.{name}.like: the models form a cycle")
-    if len(path) + 2 > LONGEST_CHAIN:
-        raise PastLimit(f"models.{path[0]}.like: the chain of models is past the limit of {LONGEST_CHAIN}.")
-    return merge(_inherit(models, other, (*path, name)), own)
+def likeness(tree: Tree, title: str, name: str) -> list[str]:
+    """A model or a front end, the one that it is `like`, the one that this is like, and so on."""
+    section, names = _section(tree, title), [name]
+    while "like" in (own := _section(section, names[-1], f"{title}.")):
+        key, other = f"{title}.{names[-1]}.like", str(own["like"])
+        if other not in section:
+            raise ValueError(f"{key}: '{other}' is not spelled out under `{title}`. {suggestion(other, section)}")
+        if other in names:
+            raise ValueError(f"{key}: the {title} form a cycle")
+        if len(names) >= LONGEST_CHAIN:
+            raise PastLimit(f"{title}.{name}.like: the chain of {title} is past the limit of {LONGEST_CHAIN}.")
+        names.append(other)
+    return names
+
+
+def inherited(tree: Tree, title: str) -> Tree:
+    """The section `title`, in which `like: OTHER` starts an entry from the settings of another."""
+    entries = {}
+    for name in _section(tree, title):
+        entries[name] = reduce(merge, (tree[title][own] for own in reversed(likeness(tree, title, name))), Tree())
+        entries[name].pop("like", None)
+    return entries
 
 
 def expand_models(tree: Tree) -> Tree:
@@ -46,12 +54,12 @@ def expand_models(tree: Tree) -> Tree:
     for kind in shared:
         if {"start", "kind"} & _section(shared, kind, "discriminative.").keys():
             raise ValueError(f"discriminative.{kind}: `start` and `kind` follow from each model's name")
-    given = {name: _inherit(tree["models"], name) for name in _section(tree, "models")}
+    given = inherited(tree, "models")
     models = dict(given)
     for name, model in given.items():
         for suffix, kind in DERIVED.get(str(model.get("kind")), {}).items():
-            inherited = {**_section(shared, kind, "discriminative."), "kind": kind, "start": name}
-            base = models[name + suffix] = merge(inherited, given.get(name + suffix, {}))
+            common = {**_section(shared, kind, "discriminative."), "kind": kind, "start": name}
+            base = models[name + suffix] = merge(common, given.get(name + suffix, {}))
             complement = {"against": [name + suffix], **_section(shared, "complement", "discriminative.")}
             models[f"{name}{suffix}_c"] = merge({**base, "complement": complement}, given.get(f"{name}{suffix}_c", {}))
     for title, section in (("models", models), ("features", _section(tree, "features"))):

@@ -8,7 +8,8 @@ from pydantic import ValidationError
 
 from farfield.errors import InputError, suggestion
 from farfield.formats.paths import find_similar
-from farfield.recipe.expand import Tree, expand_models, merge
+from farfield.jobs.outside import declare
+from farfield.recipe.expand import Tree, expand_models, inherited, likeness, merge
 from farfield.recipe.limits import LONGEST_CHAIN, MOST_SHARDS, PastLimit
 from farfield.recipe.messages import explain
 from farfield.recipe.schema import Recipe
@@ -73,6 +74,10 @@ def _anchor_paths(layer: Tree, folder: Path, homes: dict[str, Path]) -> None:
     for section, key in places:
         if isinstance(section, dict) and isinstance(section.get(key), str):
             section[key] = str(find_similar(folder, section[key]))
+    if isinstance(stages := layer.get("stages"), list | str):
+        layer["stages"] = [
+            str(find_similar(folder, str(own))) for own in ([stages] if isinstance(stages, str) else stages)
+        ]
     for table in layer["tables"].values() if isinstance(layer.get("tables"), dict) else ():
         if isinstance(table, dict) and str(table.get("published", "")).lower().endswith(".csv"):
             table["published"] = str(find_similar(folder, str(table["published"])))
@@ -113,8 +118,13 @@ def load_recipe(
         merged = merge(merged, layer)
     if isinstance(merged.get("targets"), str):
         merged["targets"] = merged["targets"].replace(",", " ").split()
+    for file in merged["stages"] if isinstance(merged.get("stages"), list) else ():
+        declare(Path(file))
     try:
-        merged = expand_models(merged)
+        frontends = inherited(merged, "frontends")
+        likes = {name: likeness(merged, "frontends", name) for name in frontends}
+        homes = {name: next((homes[own] for own in like if own in homes), base) for name, like in likes.items()}
+        merged = expand_models({**merged, "frontends": frontends})
         checked = Recipe.model_validate(merged)
     except PastLimit as error:
         raise InputError(f"{path}: {error}") from error
@@ -127,5 +137,5 @@ def load_recipe(
         raise InputError(f"{path}, with its overrides:\n  {error}") from error
     if checked.shards > MOST_SHARDS:
         raise InputError(f"{path}: shards is {checked.shards:,}, and the limit is {MOST_SHARDS:,}.")
-    frontends = {name: own.with_paths_from(homes.get(name, base)) for name, own in checked.frontends.items()}
-    return checked.model_copy(update={"frontends": frontends})
+    anchored = {name: own.with_paths_from(homes.get(name, base)) for name, own in checked.frontends.items()}
+    return checked.model_copy(update={"frontends": anchored})

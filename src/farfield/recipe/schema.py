@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PositiveFloat, StringConstraints, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, StringConstraints, model_validator
 
 from farfield.combine.settings import Search, Voting
 from farfield.engines.network_protocol import Device
@@ -15,6 +15,7 @@ from farfield.recipe.cluster import Cluster
 from farfield.recipe.kinds import Discriminative, Model, check_models
 from farfield.recipe.passes import Passes
 from farfield.recipe.subspace import SpeakerVectors
+from farfield.recipe.sweeps import read_sweeps
 from farfield.recipe.tables import Table
 from farfield.recipe.wordhmm import WordHmm
 from farfield.settings import Settings
@@ -90,6 +91,12 @@ class Recipe(Settings):
     """One line, for `farfield list`."""
     targets: tuple[str, ...] = ()
     """The systems and combinations that run when none is named."""
+    sweeps: Annotated[dict[str, tuple[str, ...]], BeforeValidator(read_sweeps)] = Field(default_factory=dict)
+    """Recipe keys, each with a list of values that run side by side. Several keys give the grid."""
+    seeds: int = Field(1, ge=1, le=100)
+    """Train this many times, with other random numbers. Tables then show the mean and the spread."""
+    stages: tuple[str, ...] = ()
+    """Python files that each declare a stage of your own."""
     skip_unavailable: bool = False
     """Leave out those of `targets` that need PyTorch where it is not installed, and say so."""
     corpus: str | None = None

@@ -45,6 +45,8 @@ class Planner:
     has_torch: bool = True
     notes: list[str] = field(default_factory=list)
     made: dict[tuple[Any, ...], Any] = field(default_factory=dict)
+    recipe_with: Callable[[Sequence[str]], Recipe] | None = field(default=None, kw_only=True)
+    """Loads the recipe again with more overrides, for the variants of a system."""
     first_shard_count: int | None = None
     """The number of shards with which the work directory began."""
     is_finished: Callable[[Job], bool] = lambda job: False

@@ -5,23 +5,23 @@ import re
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from farfield.errors import FarfieldError, some
 from farfield.jobs.attempt import log_of, unfinished
 from farfield.shipped import shipped
 from farfield.workflow.cluster.executors import FAILED, RETRIED
+from farfield.workflow.scheduling.display import Lines, display_of
 from farfield.workflow.scheduling.driver import STOP
-from farfield.workflow.scheduling.rules import STAND_IN, STEPS
+from farfield.workflow.scheduling.progress import Progress
+from farfield.workflow.scheduling.rules import STAND_IN, STEPS, read_steps
 from farfield.workflow.workdir import PRIVATE
 
 LOG = "logs/snakemake.log"
 FAILURES_SHOWN = 10
-_PROGRESS = re.compile(r"^\d+ of \d+ steps \(.*\) done")
-_SUBMITTED = re.compile(r"submitted with SLURM jobid (\d+)|^Submitted .* external jobid '(.*)'")
+SECONDS_BETWEEN_LOOKS = 0.2
 _PLAIN_PATH = re.compile(r"[\w@+=:,./ -]*")
 
 
@@ -69,8 +69,8 @@ def _failure(workdir: Path, run: Path, lines: list[str]) -> FarfieldError:
     return FarfieldError("\n  ".join(report))
 
 
-def _follow(process: subprocess.Popen[bytes], log: Path) -> list[str]:
-    """A file, unlike a pipe, still takes Snakemake's messages when this process has been killed."""
+def _follow(process: subprocess.Popen[bytes], log: Path, display: Lines) -> list[str]:
+    """Snakemake's own lines. A file, unlike a pipe, still takes them when this process has been killed."""
     lines: list[str] = []
     with log.open(encoding="utf-8", errors="replace") as file:
         rest, ended = "", False
@@ -78,19 +78,20 @@ def _follow(process: subprocess.Popen[bytes], log: Path) -> list[str]:
             ended = process.poll() is not None
             *whole, rest = (rest + file.read()).split("\n")
             for line in whole:
-                lines.append(f"{line}\n")
-                if _PROGRESS.match(line):
-                    print(line, flush=True)
-                elif match := _SUBMITTED.search(line):
-                    print(f"submitted job {match[1] or match[2]}", flush=True)
-                elif line.startswith(FAILED):
-                    print(line, flush=True)
-            time.sleep(0 if ended else 0.05)
+                if not display.progress.hear(line):
+                    lines.append(f"{line}\n")
+                if line.startswith(FAILED):
+                    display.say(line)
+            display.update()
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(SECONDS_BETWEEN_LOOKS)
     return lines
 
 
-def launch(workdir: Path, run: Path, arguments: Sequence[str], lock: int, on_cluster: bool, verbose: bool) -> None:
-    """Local jobs print their progress on standard output. Snakemake's own messages go to a log, unless `verbose`."""
+def launch(
+    workdir: Path, run: Path, arguments: Sequence[str], lock: int, on_cluster: bool, verbose: bool, cores: int = 1
+) -> None:
+    """The messages of Snakemake and of local jobs go to a log, unless `verbose`. The run may use `cores` at once."""
     command = [sys.executable, "-P", "-m", "farfield.workflow.scheduling.driver", str(os.getpid()), str(run / STEPS)]
     command += ["--snakefile", str(shipped("Snakefile")), "--workflow-profile", "none", "--config", f"run={run}"]
     (workdir / LOG).parent.mkdir(exist_ok=True)
@@ -100,13 +101,14 @@ def launch(workdir: Path, run: Path, arguments: Sequence[str], lock: int, on_clu
             place = stack.enter_context(_stand_in(workdir))
             command.append("stand_in=yes")
         command += ["--nolock", "--drop-metadata", "--scheduler", "greedy", *arguments]
-        log = stack.enter_context((workdir / LOG).open("wb"))
+        log = stack.enter_context((workdir / LOG).open("ab"))
+        log.truncate(0)
         environment = {key: value for key, value in os.environ.items() if key != "SNAKEMAKE_PROFILE"}
-        process = subprocess.Popen(
-            command, cwd=place, env=environment, pass_fds=(lock,), stderr=None if verbose else log
-        )
+        progress = Progress(workdir, run, read_steps(workdir / run)["steps"], cores)
+        display, sink = stack.enter_context(display_of(progress, verbose)), None if verbose else log
+        process = subprocess.Popen(command, cwd=place, env=environment, pass_fds=(lock,), stdout=sink, stderr=sink)
         try:
-            lines = _follow(process, workdir / LOG)
+            lines = _follow(process, workdir / LOG, display)
         finally:
             process.send_signal(STOP)
             process.wait()

@@ -13,9 +13,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from farfield.errors import FarfieldError, some
-from farfield.jobs.registry import STAGES
-from farfield.workflow.cluster.executors import amend_executors
+from farfield.errors import some
 
 RUNS = Path(".farfield/runs")
 STEPS = "steps.json"
@@ -26,43 +24,52 @@ TIME_MARGIN = 3.0
 SPARE_MINUTES = 15
 
 
+def read_steps(run: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((run / STEPS).read_text(encoding="utf-8")))
+    except FileNotFoundError:
+        raise SystemExit("The run that submitted this job has ended.") from None
+
+
+def as_pattern(folder: Path) -> str:
+    """The start of a rule's pattern for what lies in this folder."""
+    return "" if folder == Path() else f"{folder}/".replace("{", "{{").replace("}", "}}")
+
+
 class RuleFunctions:
-    def __init__(self, config: Mapping[str, Any], base: str, is_main: bool) -> None:
-        """`farfield run` passes its run's folder as `config["run"]`. `base` is where Snakemake was started."""
-        if "run" in config:
-            folder, self._run = Path(), Path(config["run"])
-        else:
-            from farfield.workflow.scheduling.plain import plan_here
+    """`home` is the work directory, `shown` is where the rules' paths start, and `run` is the run's folder below both.
 
-            try:
-                folder, self._run = plan_here(config, Path(base), is_main)
-            except FarfieldError as error:
-                raise SystemExit(f"farfield: error: {error}") from error
-        try:
-            content = json.loads((folder / self._run / STEPS).read_text(encoding="utf-8"))
-        except FileNotFoundError:
-            raise SystemExit("The run that submitted this job has ended.") from None
+    `content` is that of the run's steps.json.
+    """
+
+    def __init__(self, home: Path, shown: Path, run: Path, content: dict[str, Any]) -> None:
+        self._home, self._shown, self._run, self._content = home, shown, run, content
         self._steps, self._cluster = content["steps"], content["cluster"]
-        self._home = Path(STAND_IN if "stand_in" in config else ".")
         os.environ["FARFIELD_PYTHON"] = sys.executable  # for the profiles
-        if is_main:
-            amend_executors(self._name_of)
-        self.workdir = str(folder)
-        self.log = f"{self._run}/logs/{{step}}.log"
+        self.log = f"{as_pattern(shown / run)}logs/{{step}}.log"
         # With -P, nothing in the work directory can shadow a module.
-        job = [
-            sys.executable,
-            "-P",
-            "-m",
-            "farfield.cli.job",
-            f"--run={self._run / STEPS}",
-            f"--wait={content['wait']}",
-        ]
-        self.command = f"cd {self._home} && {shlex.join(job)}"
-        read = {name for step in self._steps.values() for name in step["after"]}
-        self.goals = [f"{self._run}/done/{name}" for name in self._steps if name not in read]
+        job = [sys.executable, "-P", "-m", "farfield.cli.job", f"--run={run / STEPS}", f"--wait={content['wait']}"]
+        self.command = f"cd {shlex.quote(str(home))} && {shlex.join(job)}"
 
-    def _name_of(self, job: Any) -> str:
+    @staticmethod
+    def _last_of(steps: Mapping[str, Any]) -> list[str]:
+        read = {name for step in steps.values() for name in step["after"]}
+        return [name for name in steps if name not in read]
+
+    def _receipt_of(self, step: str) -> str:
+        return str(self._shown / self._run / "done" / step)
+
+    @property
+    def goals(self) -> Any:
+        """The input of the default target."""
+        return [self._receipt_of(name) for name in self._last_of(self._steps)]
+
+    @property
+    def any_output(self) -> str | None:
+        """The pattern of the files that are targets, if files are."""
+        return None
+
+    def name_of(self, job: Any) -> str:
         """For one of Snakemake's jobs: the outputs that it has yet to make."""
         if (step := self._steps.get(dict(getattr(job, "wildcards_dict", None) or {}).get("step"))) is None:
             return str(job.name)
@@ -72,15 +79,15 @@ class RuleFunctions:
 
     @property
     def stages(self) -> list[str]:
-        return list(STAGES)
+        return list(self._content["folders"])
 
     def receipt(self, stage: str) -> str:
         """The output pattern for a stage's jobs, or for groups."""
-        folder = STAGES[stage].folder if stage in STAGES else stage
-        return f"{self._run}/done/{{step,{folder}(?:/.+)?}}"
+        folder = self._content["folders"].get(stage, stage)
+        return f"{as_pattern(self._shown / self._run)}done/{{step,{folder}(?:/.+)?}}"
 
     def inputs(self, wildcards: Any) -> list[str]:
-        return [f"{self._run}/done/{name}" for name in self._steps[wildcards.step]["after"]]
+        return [self._receipt_of(name) for name in self._steps[wildcards.step]["after"]]
 
     def jobs(self, wildcards: Any) -> str:
         return str(self._steps[wildcards.step]["jobs"])

@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from farfield.compat import former_arguments
+from farfield.formats.atomic import write_text
 from farfield.jobs.job import Job
+from farfield.jobs.registry import STAGES
 from farfield.recipe.cluster import Cluster
 from farfield.workflow.cluster.groups import grouped
 from farfield.workflow.cluster.placement import placement
@@ -59,15 +61,30 @@ def end_earlier_runs(workdir: Path) -> None:
         shutil.rmtree(earlier, ignore_errors=True)
 
 
+def run_content(steps: dict[str, dict[str, Any]], cluster: Cluster, wait: float) -> dict[str, Any]:
+    """What steps.json holds. With the folders, a node has the rules of the user's stages without loading them."""
+    folders = {name: stage.folder for name, stage in STAGES.items()}
+    return {"steps": steps, "cluster": cluster.model_dump(), "wait": wait, "folders": folders}
+
+
+def write_steps(run: Path, content: dict[str, Any]) -> None:
+    write_text(run / STEPS, json.dumps(content))
+
+
+def new_run() -> Path:
+    return RUNS / secrets.token_hex(4)
+
+
 @contextmanager
-def run_folder(workdir: Path, steps: dict[str, dict[str, Any]], cluster: Cluster, wait: float) -> Iterator[Path]:
+def run_folder(
+    workdir: Path, steps: dict[str, dict[str, Any]], cluster: Cluster, wait: float, run: Path | None = None
+) -> Iterator[Path]:
     """A new folder for this run, relative to the work directory, whose lock the caller holds."""
     end_earlier_runs(workdir)
-    run = RUNS / secrets.token_hex(4)
+    run = run or new_run()
     (workdir / run).mkdir(parents=True)
     try:
-        content = {"steps": steps, "cluster": cluster.model_dump(), "wait": wait}
-        (workdir / run / STEPS).write_text(json.dumps(content), encoding="utf-8")
+        write_steps(workdir / run, run_content(steps, cluster, wait))
         yield run
     finally:
         (workdir / run / STEPS).unlink(missing_ok=True)
