@@ -31,6 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     prior.add_argument("--workdir", metavar="DIR", type=Path, help="for a trained front end: where it was trained")
     prior.add_argument("--prior", metavar="FILE", type=Path, help="or its prior.npz")
     prior.add_argument("--train-on", metavar="PATH", type=Path, help="or noise-free audio to train it on now")
+    parser.add_argument("--rttm", metavar="FILE", type=Path, help="who speaks when; each turn becomes one file")
     parser.add_argument("--encoding", choices=["pcm16", "pcm24", "float"], default="pcm16", help="(default: pcm16)")
     parser.add_argument("--separate", action="store_true", help="every file is a recording of its own")
     parser.add_argument("--no-commands", action="store_true", help="refuse `command |` entries in wav.scp")
@@ -54,6 +55,7 @@ def run(args: argparse.Namespace) -> int:
         separate=args.separate,
         allow_commands=allow_commands,
         threads=args.cores or available_cores(),
+        rttm=args.rttm,
     )
     jobs = plan_jobs(request)
     if len(jobs) == 1 and len(args.inputs) > 1:

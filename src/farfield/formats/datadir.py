@@ -36,7 +36,10 @@ _AUDIO_TABLES = ("wav", "clean", "reverberated")
 
 @dataclass(frozen=True, slots=True)
 class Utterance:
-    """`clean` is the same speech before the room, and `reverberated` before the noise."""
+    """`clean` is the same speech before the room, and `reverberated` before the noise.
+
+    `recording` is the id in `segments`, if there is such a table. It is a mere name, and no part of `to_json`.
+    """
 
     id: str
     speaker: str
@@ -45,6 +48,7 @@ class Utterance:
     audio: AudioSource
     clean: AudioSource | None = None
     reverberated: AudioSource | None = None
+    recording: str = field(default="", compare=False)
 
     def to_json(self) -> list[Any]:
         sources = (source and source.to_json() for source in (self.audio, self.clean, self.reverberated))
@@ -53,8 +57,9 @@ class Utterance:
     @classmethod
     def from_json(cls, value: list[Any]) -> "Utterance":
         key, speaker, condition, text, audio, *others = value
-        clean, reverberated = (other and AudioSource.from_json(other) for other in others)
-        return cls(key, speaker, condition, tuple(text.split()), AudioSource.from_json(audio), clean, reverberated)
+        clean, reverberated = (other and AudioSource.from_json(other) for other in others[:2])
+        sources = AudioSource.from_json(audio), clean, reverberated
+        return cls(key, speaker, condition, tuple(text.split()), *sources, *others[2:])
 
 
 @dataclass
@@ -121,7 +126,8 @@ def scan_data_dir(
             labels = _label(speakers, key) or key, _label(conditions, key)
             parallel = _parallel(clean, key, segment), _parallel(reverberated, key, segment)
             source = AudioSource(parts, *segment[1:])
-            utterances.append(Utterance(key, *labels, transcripts.get(key, ()), source, *parallel))
+            recording = segment.recording if index == "segments" else ""
+            utterances.append(Utterance(key, *labels, transcripts.get(key, ()), source, *parallel, recording))
     return DataDirScan(utterances, transcripts)
 
 
@@ -169,7 +175,8 @@ def write_data_dir(folder: Path, utterances: Iterable[Utterance]) -> None:
 
 
 def save_utterances(path: Path, utterances: Iterable[Utterance]) -> None:
-    write_text(Path(path), json.dumps([utterance.to_json() for utterance in utterances]) + "\n")
+    rows = [[*own.to_json(), own.recording] if own.recording else own.to_json() for own in utterances]
+    write_text(Path(path), json.dumps(rows) + "\n")
 
 
 def load_utterances(path: Path) -> list[Utterance]:
@@ -260,12 +267,15 @@ def _parallel(scp: dict[str, tuple[Part, ...]] | None, key: str, segment: _Segme
 
 
 def _recording_ids(utterances: list[Utterance]) -> dict[str, str]:
-    """Utterances cut from the same files share a recording, named after the first of them."""
+    """Utterances cut from the same files share a recording. If it has no name of its own, it takes the first one's."""
     names: dict[object, str] = {}
-    recordings = {}
+    recordings: dict[str, str] = {}
+    taken = set()
     for u in utterances:
         files = u.audio.parts, *(s.parts if s and s.is_segment else None for s in (u.clean, u.reverberated))
-        recordings[u.id] = names.setdefault(files, f"{u.id}-recording")
+        name = u.recording if u.recording and u.recording not in taken else f"{u.id}-recording"
+        recordings[u.id] = names.setdefault(files, name)
+        taken.add(recordings[u.id])
     return recordings
 
 

@@ -11,19 +11,24 @@ from farfield.enhance.chain import PhasePrior, check_channels, stream_frontend, 
 from farfield.enhance.output import write_float, write_pcm
 from farfield.enhance.settings import Frontend
 from farfield.enhance.user import AUDIO_SUFFIXES, find_enhanced
-from farfield.errors import InputError
+from farfield.errors import InputError, some
+from farfield.formats.activity import Activity
 from farfield.formats.atomic import write_json
 from farfield.formats.audio import AudioInfo
-from farfield.formats.datadir import write_data_dir
+from farfield.formats.datadir import Utterance, write_data_dir
 from farfield.formats.limits import check_channel_limit
+from farfield.formats.notes import note
 from farfield.formats.paths import find_entry
 from farfield.formats.source import AudioSource
 from farfield.inference.enhance_inputs import Recording, find_recordings, is_data_dir
+from farfield.inference.turn_inputs import are_segments, cut_into_turns, rttm_of
 from farfield.parallel import ordered_map
 from farfield.settings import stored_form
+from farfield.stages.frontend.meetings import NOT_IN_RTTM, Meetings, in_order_of_time
 
 SETTINGS_FILE = "frontend.json"  # also marks a data directory as one that may be written again
 SAMPLES_IN_FLIGHT = 12_000_000  # over all channels of the blocks that are worked on at once; about 1 GB with WPE
+CHANNELS_IN_FLIGHT = 64  # over the segments that are worked on at once with their context; about 2 GB with gss
 
 
 class Job(NamedTuple):
@@ -50,6 +55,7 @@ class Request:
     separate: bool = False
     allow_commands: bool = True
     threads: int = 1
+    rttm: Path | None = None
 
 
 def plan_jobs(request: Request) -> list[Job]:
@@ -64,6 +70,8 @@ def plan_jobs(request: Request) -> list[Job]:
         allow_commands=request.allow_commands,
         skip=request.out,
     )
+    if request.rttm and not are_segments(recordings):
+        recordings = cut_into_turns(recordings, request.rttm)
     targets = _targets(request, recordings)
     infos = ordered_map(lambda recording: recording.source.info(), recordings, request.threads)
     jobs = [Job(*job) for job in zip(recordings, infos, targets, strict=True)]
@@ -118,6 +126,10 @@ def _check_targets(jobs: list[Job], read: list[Path]) -> None:
 
 def run_jobs(request: Request, jobs: list[Job], prior: PhasePrior | None) -> list[Written]:
     """Short recordings share the threads. A long one has them for its blocks, within a fixed amount of memory."""
+    if request.frontend.takes_context and are_segments([job.recording for job in jobs]):
+        return _run_in_context(request, jobs, prior)
+    if request.frontend.takes_context:
+        note("Without --rttm or a `segments` file, each recording is taken to have one talker.")
     block = request.frontend.block
 
     def run(job: Job, threads: int = 1) -> Written:
@@ -134,6 +146,24 @@ def run_jobs(request: Request, jobs: list[Job], prior: PhasePrior | None) -> lis
         written.append(run(job, max(1, min(request.threads, affordable))))
     if jobs[0].recording.utterance:
         _write_tables(request, jobs)
+    return written
+
+
+def _run_in_context(request: Request, jobs: list[Job], prior: PhasePrior | None) -> list[Written]:
+    by_id = {job.recording.id: job for job in jobs}
+    utterances = in_order_of_time(job.recording.utterance for job in jobs if job.recording.utterance)
+    activity = Activity(utterances, rttm_of(request.inputs, request.rttm))
+    if activity.not_in_rttm:
+        note(f"Recordings {NOT_IN_RTTM}: {some(activity.not_in_rttm)}.")
+    meetings = Meetings(request.frontend, activity, None, prior)
+
+    def run(utterance: Utterance) -> Written:
+        _, info, target = by_id[utterance.id]
+        return Written(target, info.seconds, _write(target, meetings.enhance(utterance), info.rate, request.encoding))
+
+    affordable = max(1, CHANNELS_IN_FLIGHT // max(job.info.channels for job in jobs))
+    written = list(ordered_map(run, utterances, min(request.threads, affordable)))
+    _write_tables(request, jobs)
     return written
 
 
@@ -170,8 +200,12 @@ def _write_tables(request: Request, jobs: list[Job]) -> None:
         utterances = [replace(utterance, clean=None, reverberated=None) for utterance in utterances]
     write_json(request.out / SETTINGS_FILE, stored_form(request.frontend))
     write_data_dir(request.out, utterances)
-    if not find_entry(request.inputs[0], "text"):
+    if not any(utterance.words for utterance in utterances) and not _has_text(request):
         (request.out / "text").unlink()
+
+
+def _has_text(request: Request) -> bool:
+    return not request.rttm and find_entry(request.inputs[0], "text") is not None
 
 
 def prior_from_audio(frontend: Frontend, path: Path, allow_commands: bool = True) -> PhasePrior:

@@ -113,11 +113,11 @@ def _in_data_dir(folder: Path, source: str, allow_commands: bool) -> list[Record
         audio = utterance.audio if source == "distant" else getattr(utterance, source)
         if audio is None:
             raise InputError(f"{folder} has no {source}.scp, which this front end reads. Add it, or choose another.")
-        recordings.append(Recording(utterance.id, audio, Path("audio", _file_name(utterance.id)), utterance))
+        recordings.append(Recording(utterance.id, audio, Path("audio", file_name(utterance.id)), utterance))
     return recordings
 
 
-def _file_name(key: str) -> str:
+def file_name(key: str) -> str:
     """An id as one plain file name, different for every id."""
     name = re.sub(r"^\.|[/\\%\x00-\x1f]", lambda match: quote(match[0], safe="").replace(".", "%2E"), key)
     return name if len(name.encode()) <= 180 else f"{name[:40]}%{seed_of(key):08x}"

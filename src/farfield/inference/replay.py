@@ -59,7 +59,7 @@ class Replay:
         return task
 
     def _input(self, record: Record, role: str) -> Path:
-        if role == "data":
+        if role in ("data", "activity"):
             return self._data
         source = record.input(role)
         return self.output(source) if STAGES[source.stage].per_utterance else source.folder

@@ -3,9 +3,11 @@
 from pathlib import Path
 
 from farfield.errors import InputError
+from farfield.formats.activity import RTTM
 from farfield.formats.corpus import find_lang
 from farfield.formats.digest import file_digest
 from farfield.formats.kaldi.lang_dir import GRAMMAR, check_lang, lang_digest
+from farfield.formats.paths import find_entry
 from farfield.jobs.job import Job
 from farfield.systems.planner import Planner, once
 
@@ -93,10 +95,23 @@ def prior(plan: Planner, frontend: str) -> Job | None:
 
 
 @once
+def activity(plan: Planner, subset: str) -> Job | None:
+    """The set's RTTM file, if it has one. It is a job of its own, so that only front ends with a context follow it."""
+    folder, name = plan.corpus.folder, plan.set_name(subset)
+    if not folder or not (path := find_entry(Path(folder, name), RTTM)):
+        return None
+    settings = {"corpus": folder, "fingerprint": file_digest(path, RTTM)}
+    return plan.job("activity", name, settings, data=data(plan, subset))
+
+
+@once
 def audio(plan: Planner, frontend: str, subset: str, shard: int) -> Job:
     settings = {**_frontend_settings(plan, frontend), "shard": [shard, plan.recipe.shards]}
     name = f"{frontend}/{plan.set_name(subset)}/{shard}"
-    return plan.job("enhance", name, settings, data=data(plan, subset), prior=prior(plan, frontend))
+    inputs = {"data": data(plan, subset), "prior": prior(plan, frontend)}
+    if plan.recipe.frontends[frontend].takes_context:
+        inputs["activity"] = activity(plan, subset)
+    return plan.job("enhance", name, settings, **inputs)
 
 
 @once

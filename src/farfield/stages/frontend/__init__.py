@@ -18,6 +18,16 @@ DECLARED = (
         resources=Resources(threads=1, minutes=0.5, megabytes=0),
     ),
     Stage(
+        name="activity",
+        summary="read who speaks when from a set's RTTM file",
+        function="farfield.stages.frontend.meetings:copy_rttm",
+        version=1,
+        folder="activity",
+        settings={"corpus": "corpus", "fingerprint": "the RTTM file of the set {name}"},
+        outputs=("rttm",),
+        resources=Resources(threads=1, minutes=0.1, megabytes=10),
+    ),
+    Stage(
         name="enhance",
         summary="run a front end",
         function="farfield.stages.frontend.enhance:run",

@@ -1,6 +1,9 @@
 """One shard through a front end, to a folder of 16-bit audio with its wav.scp."""
 
+from collections.abc import Callable
 from urllib.parse import quote
+
+import numpy as np
 
 from farfield.enhance.chain import apply_frontend
 from farfield.enhance.masks import PhasePrior
@@ -12,6 +15,7 @@ from farfield.jobs.task import Task
 from farfield.parallel import ordered_map
 from farfield.stages.corpus.data import shard_of
 from farfield.stages.corpus.recordings import read_recording
+from farfield.stages.frontend.meetings import Meetings, activity_of, in_order_of_time
 from farfield.stages.frontend.prior import PRIOR
 
 
@@ -21,10 +25,15 @@ def run(task: Task) -> None:
     # The number keeps ids apart that differ only in case or beyond the length of a file name.
     files = {own.id: f"{number}-{quote(own.id, safe='')[:200]}.wav" for number, own in enumerate(utterances, 1)}
 
+    def by_itself(own: Utterance) -> np.ndarray:
+        return apply_frontend(frontend, read_recording(own, frontend.source, rate), rate, utterance=own.id, prior=prior)
+
+    enhance: Callable[[Utterance], np.ndarray] = by_itself
+    if frontend.takes_context:
+        enhance, utterances = Meetings(frontend, activity_of(task), rate, prior).enhance, in_order_of_time(utterances)
+
     def one(own: Utterance) -> float:
-        samples = read_recording(own, frontend.source, rate)
-        enhanced = apply_frontend(frontend, samples, rate, utterance=own.id, prior=prior)
-        return write_pcm(task.out / files[own.id], enhanced, rate)
+        return write_pcm(task.out / files[own.id], enhance(own), rate)
 
     threads = task.threads if frontend.built_in else 1  # the user's code need not be thread-safe
     gains = list(task.counting(ordered_map(one, utterances, threads), len(utterances)))
