@@ -55,6 +55,10 @@ class Task:
         stored = self.settings[key]
         return cast(Typed, kind.from_stored(stored)) if issubclass(kind, Settings) else kind.model_validate(stored)
 
+    def seed_name(self, utterance: str) -> str:
+        """The text from which an utterance's random numbers are seeded. Under seed 0 it is the id."""
+        return f"{utterance} {self.settings['training_seed']}" if "training_seed" in self.settings else utterance
+
     def inputs(self, role: str, name: str = "") -> list[Path]:
         """The folders of the input jobs in this role, or the file `name` in each."""
         return [Path(folder, name) for folder in self.job["inputs"].get(role, ())]

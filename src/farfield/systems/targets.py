@@ -1,18 +1,26 @@
 """What the user asked for: systems, combinations, tables or stages."""
 
+import pkgutil
 from collections.abc import Sequence
+from typing import cast
 
 from farfield.errors import InputError, some, suggestion
 from farfield.jobs.job import Job, with_ancestors
 from farfield.jobs.registry import STAGES
 from farfield.recipe.names import parse_system
-from farfield.systems import recognition, tables, wordhmm
+from farfield.systems import recognition, tables, variants, wordhmm
 from farfield.systems.planner import INSTALL_TORCH, Planner, once
 
 
 def scored(plan: Planner, name: str) -> Job:
-    """The job that gives a system or a combination its rows in the table."""
+    """The job that gives a system or a combination, or a variant of one, its rows in the table."""
+    return variants.named(plan, _last_job, name)
+
+
+def _last_job(plan: Planner, name: str) -> Job:
     parts, recipe = name.split("."), plan.recipe
+    if len(parts) > 1 and parts[-1] in STAGES and (function := STAGES[parts[-1]].plan):
+        return cast(Job, pkgutil.resolve_name(function)(plan, name.rpartition(".")[0]))
     if whole_word := wordhmm.scored(plan, name):
         return whole_word
     if len(parts) > 2:
@@ -22,6 +30,10 @@ def scored(plan: Planner, name: str) -> Job:
         known = [*STAGES, *recipe.tables, *recipe.targets, *combinations, *wordhmm.system_names(recipe)]
         raise InputError(f"'{name}' is no system, combination, table or stage. {suggestion(name, set(known))}")
     return recognition.combination(plan, name)
+
+
+def _swept(plan: Planner, name: str) -> list[Job]:
+    return variants.swept(plan, _last_job, name)
 
 
 @once
@@ -40,7 +52,7 @@ def _table_jobs(plan: Planner, name: str) -> list[Job]:
         if table.histograms:
             return [tables.histogram_prior(plan, table.histograms)]
         left_out = left_out_of(plan, name)
-        jobs = [scored(plan, system) for system in table.systems if system not in left_out]
+        jobs = [job for system in table.systems if system not in left_out for job in _swept(plan, system)]
         if not jobs:
             reasons = " and ".join(dict.fromkeys(left_out.values()))
             raise InputError(f"nothing is left of it, since {reasons}. Name other targets; `farfield list` has them.")
@@ -61,8 +73,9 @@ def plan_targets(plan: Planner, targets: Sequence[str]) -> list[Job]:
     stages, names = [name for name in targets if name in STAGES], named_targets(plan, targets)
     if not names:
         raise InputError("the recipe has no `targets`. Name a system, such as ch1.mfcc.lda.")
-    needed = (_table_jobs(plan, name) if name in plan.recipe.tables else [scored(plan, name)] for name in names)
-    jobs = list(dict.fromkeys(job for own in needed for job in own))
+    needed = (_table_jobs(plan, name) if name in plan.recipe.tables else _swept(plan, name) for name in names)
+    jobs = list({job.output: job for own in needed for job in own}.values())
+    plan.notes.extend(variants.without_effect(plan, jobs))
     if plan.recipe.skip_unavailable and len(stages) == len(targets):
         jobs = plan.available(jobs, "this run") or jobs
     if stages and "results" not in stages:

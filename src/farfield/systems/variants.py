@@ -118,3 +118,11 @@ def swept(plan: Planner, plain: Plain, name: str) -> list[Job]:
 
     effective = {key: values for key, values in sweeps.items() if changes_it(key)}
     return [named(plan, plain, variant_name(name, label(point))) for point in _grid(effective)]
+
+
+def without_effect(plan: Planner, goals: Sequence[Job]) -> Iterator[str]:
+    """A note on each sweep, and on seeds, if no goal has a variant for it."""
+    used = {key for job in goals for key, _ in split_variant(job.name.partition("/")[0])[1]}
+    yield from (f"The sweep of {key} changes none of the targets." for key in plan.recipe.sweeps if key not in used)
+    if plan.recipe.seeds > 1 and SEED not in used:
+        yield "None of the targets is trained, so each runs with one seed."

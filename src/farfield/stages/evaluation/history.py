@@ -60,7 +60,7 @@ class History:
         """The models from which that of a scored system descends, the latest first."""
         names, models = [], self.inputs(folder, "model")
         while models and (models := self.inputs(models[0], "start")):
-            names.append(models[0].name.rpartition(".")[2])
+            names.append(models[0].name.partition("@")[0].rpartition(".")[2])
         return names
 
 

@@ -66,4 +66,4 @@ def write_outcome(
         ]
         write_ctm(task.out / f"{name}.ctm", ctm)
         write_table(task.out / f"{name}.txt", {own.id: " ".join(own.hypothesis) for own in sets[name]})
-    SystemResult(task.name, sets, {**chosen, **normaliser.chosen}, engine).save(task.out / RESULT)
+    SystemResult(task.full_name, sets, {**chosen, **normaliser.chosen}, engine).save(task.out / RESULT)

@@ -46,7 +46,7 @@ def run(task: Task) -> None:
             elif not np.ptp(samples):
                 silent.append(own.id)
             else:
-                yield own.id, dithered(samples, own.id, options.dither)
+                yield own.id, dithered(samples, task.seed_name(own.id), options.dither)
 
     groups = {own.id: own.speaker if options.normalise == "speaker" else own.id for own in utterances}
     task.engine.features.extract(

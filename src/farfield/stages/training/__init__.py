@@ -42,6 +42,7 @@ DECLARED = (
         function="farfield.stages.training.dnn:run",
         version=1,
         folder="dnn",
+        seeded=True,
         facets=("networks", "alignment", "decoding", "lattices"),
         settings={"kind": "the kind of its model", "model": "its model"},
         outputs=("final.mdl", "tree", "model.json"),

@@ -96,6 +96,7 @@ def _realign(
 
 def run(task: Task) -> None:
     settings = task.typed("model", Dnn) if task.settings["kind"] == "dnn" else task.typed("model", Tdnn)
+    settings = settings.model_copy(update={"seed": settings.seed + task.settings.get("training_seed", 0)})
     choose_device(task)
     data, start, checkpoint = TrainingSet(task), ModelFolder(task.input("start")), Checkpoint(task.kept)
     features = start.hybrid_input(data.archives, settings.input)

@@ -18,6 +18,7 @@ DECLARED = (
         function="farfield.stages.wholeword.word_features:run",
         version=1,
         folder="word_features",
+        seeded=True,
         settings={"rate": "audio.sample_rate"},
         outputs=("feats.ark",),
         resources=Resources(threads=4, minutes=1, megabytes=200),

@@ -35,7 +35,9 @@ class Experiment:
         utterances, speech = {own.id: own for own in utterances_of(task, "eval_data")}, held_out(task, "eval", 0)
         self.references = {key: own.words for key, own in drawn(utterances, self.curves.test_utterances).items()}
         self.test = {key: speech[key] for key in self.references if key in speech}
-        self.penalties = {own.name: read_json(own / CHOSEN)[task.name]["penalty"] for own in task.inputs("named")}
+        self.penalties = {
+            own.name.partition("@")[0]: read_json(own / CHOSEN)[task.name]["penalty"] for own in task.inputs("named")
+        }
         if len(self.references) < len(utterances):
             task.note(
                 f"the curves and their systems decode {len(self.references)} of eval's {len(utterances)} utterances"

@@ -19,4 +19,4 @@ def run(task: Task) -> None:
             for key, words in zip(stored["ids"], hypotheses, strict=True):
                 own, name = utterances[key], f"{condition}-{key}-draw{number}"
                 scored.append(ScoredUtterance(name, own.speaker, condition, own.words, words.split()))
-    SystemResult(task.name, {scored_sets(task)["eval"]: scored}, {}, ENGINE).save(task.out / RESULT)
+    SystemResult(task.full_name, {scored_sets(task)["eval"]: scored}, {}, ENGINE).save(task.out / RESULT)

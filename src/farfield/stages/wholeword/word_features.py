@@ -38,7 +38,7 @@ def features_of(
         samples = read_recording(own, "clean" if own.clean else "distant", rate)[0]
         if len(samples) < analyser.length or not np.ptp(samples):
             return None
-        rng = np.random.default_rng(seed_of(own.id))
+        rng = np.random.default_rng(seed_of(task.seed_name(own.id)))
         dither = np.float32(options.dither) * rng.standard_normal(len(samples), np.float32)
         if responses is not None:
             samples = reverberate(samples, responses[rng.integers(len(responses))], rate)

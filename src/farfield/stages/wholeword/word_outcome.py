@@ -56,7 +56,7 @@ def score_conditions(task: Task, topology: Topology, frame_shift: float, tune: C
     ]
     write_text(task.out / "dev_grid.csv", csv_text([["condition", *names, "wer"], *rows]))
     chosen: Chosen = {f"chosen_{condition}": _described(own[0][0]) for condition, own in tried.items()}
-    SystemResult(task.name, {named[subset]: own for subset, own in sets.items()}, chosen, ENGINE).save(
+    SystemResult(task.full_name, {named[subset]: own for subset, own in sets.items()}, chosen, ENGINE).save(
         task.out / RESULT
     )
 
