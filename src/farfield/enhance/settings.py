@@ -136,10 +136,15 @@ class Frontend(Settings):
         return [name for name in STEP_NAMES if isinstance(getattr(self, name, None), Step) and name not in self.steps]
 
     @property
+    def step_names(self) -> tuple[str | Function | Command, ...]:
+        """`steps`, and after them the function or the command that they do not place."""
+        unplaced = [name for name in ("function", "command") if getattr(self, name) and name not in self.steps]
+        return (*self.steps, *unplaced)
+
+    @property
     def chain(self) -> tuple[Step, ...]:
         """The settings of the steps, in the order in which they run."""
-        unplaced = [name for name in ("function", "command") if getattr(self, name) and name not in self.steps]
-        return tuple(self._step(step) if isinstance(step, str) else step for step in (*self.steps, *unplaced))
+        return tuple(self._step(step) if isinstance(step, str) else step for step in self.step_names)
 
     def _step(self, name: str) -> Step:
         if name == "function" and self.function:

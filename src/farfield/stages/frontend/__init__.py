@@ -28,6 +28,22 @@ DECLARED = (
         resources=Resources(threads=1, minutes=0.1, megabytes=10),
     ),
     Stage(
+        name="first_steps",
+        summary="run the steps that the variants of a front end have in common",
+        function="farfield.stages.frontend.first_steps:run",
+        version=1,
+        folder="first_steps",
+        settings={
+            "fingerprint": "the code or audio of frontends.{frontend}",
+            "rate": "audio.sample_rate",
+            "shard": "shards",
+        },
+        outputs=("index.json",),
+        resources=Resources(threads=4, minutes=5, megabytes=100),
+        bulky=True,
+        per_utterance=True,
+    ),
+    Stage(
         name="enhance",
         summary="run a front end",
         function="farfield.stages.frontend.enhance:run",
@@ -50,6 +66,7 @@ DECLARED = (
         function="farfield.stages.frontend.features:run",
         version=1,
         folder="features",
+        seeded=True,
         facets=("features",),
         settings={
             "extraction": "its features",
