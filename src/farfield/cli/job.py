@@ -17,7 +17,9 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from farfield.errors import FarfieldError, some
+from farfield.formats.digest import cached_digests
 from farfield.jobs.attempt import Attempt, log_of
+from farfield.jobs.integrity import DIGESTS
 from farfield.jobs.stored import look_at
 from farfield.workflow.cluster.sge_request import THREADS
 from farfield.workflow.disk import is_full, with_advice
@@ -109,7 +111,8 @@ def main() -> int:
         if not args.run.exists():
             raise SystemExit("The run that submitted this job has ended.")
         threading.Thread(target=_end_with, args=(args.run,), daemon=True).start()
-    return _attempt(descriptions[0], args)
+    with cached_digests(DIGESTS, save=False):
+        return _attempt(descriptions[0], args)
 
 
 if __name__ == "__main__":

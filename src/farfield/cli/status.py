@@ -1,7 +1,6 @@
 """`farfield status`."""
 
 import argparse
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,7 +9,6 @@ from farfield.jobs.registry import STAGES
 from farfield.jobs.stored import bytes_in
 from farfield.workflow.disk import size
 from farfield.workflow.reasons import with_shards_joined
-from farfield.workflow.request import Request
 from farfield.workflow.status import STATES, JobStatus, Status
 from farfield.workflow.workdir import holder_of, open_existing
 
@@ -44,17 +42,6 @@ def _print_table(rows: Sequence[Sequence[str]], numbers: range) -> None:
         print("  ".join(cells).rstrip())
 
 
-def _command(request: Request) -> str:
-    flags = {
-        "--corpus": request.corpus,
-        "--size": request.size,
-        "--engine": request.engine != "auto" and request.engine,
-    }
-    words = [str(word) for flag, value in flags.items() if value for word in (flag, value)]
-    words += [word for override in request.overrides for word in ("--set", override)]
-    return shlex.join(["farfield", "run", request.recipe, *request.targets, *words])
-
-
 def _by_stage(jobs: dict[str, JobStatus], workdir: Path) -> None:
     states = [state for state in STATES if state == "done" or any(job.state == state for job in jobs.values())]
     stages = {name: [job for job in jobs.values() if job.stage == name] for name in STAGES}
@@ -71,13 +58,14 @@ def _by_stage(jobs: dict[str, JobStatus], workdir: Path) -> None:
 
 
 def _troubles(jobs: dict[str, JobStatus], workdir: Path, limit: int) -> None:
-    for state in ("running", "failed", "interrupted", "stale"):
+    for state in ("running", "failed", "interrupted", "damaged", "stale"):
         found = {output: job.why for output, job in jobs.items() if job.state == state}
-        rows = with_shards_joined(found) if state == "stale" else list(found.items())
+        finished = state in ("damaged", "stale")
+        rows = with_shards_joined(found) if finished else list(found.items())
         if rows:
             print(f"\n{state.capitalize()}:")
         for output, why in rows[:limit]:
-            print(f"  {output}: {why}" + ("" if state == "stale" else f"\n    {workdir / log_of(output)}"))
+            print(f"  {output}: {why}" + ("" if finished else f"\n    {workdir / log_of(output)}"))
         if len(rows) > limit:
             print(f"  and {len(rows) - limit} more, which --jobs lists")
 
@@ -87,7 +75,7 @@ def run(args: argparse.Namespace) -> int:
     open_existing(workdir)
     status = Status(workdir)
     if status.request:
-        print(f"The last run: {_command(status.request)}")
+        print(f"The last run: {status.request.command()}")
     if holder := holder_of(workdir):
         print(f"In use by {holder}.")
     if status.caveat:

@@ -29,6 +29,7 @@ __all__ = [
     "find_lang",
     "find_lexicon",
     "find_lm",
+    "set_fingerprint",
     "unknown_words_note",
 ]
 
@@ -136,14 +137,15 @@ def corpus_fingerprints(
     for part, name in {**find_sets(folder, sets).names, "lexicon": "", "lm": ""}.items():
         with contextlib.suppress(*() if strict else (InputError,)), collected_notes():  # the check gives them
             if name:
-                digests[part] = _set_digest(folder / name)
+                digests[part] = set_fingerprint(folder / name)
             else:
                 digests[part] = _lm_digest(folder) if part == "lm" else _lexicon_digest(folder, lang)
     return digests
 
 
-def _set_digest(folder: Path) -> str:
-    digest = _digest(describe_data_dir(folder, problems := Problems()))
+def set_fingerprint(folder: Path) -> str:
+    with collected_notes():
+        digest = _digest(describe_data_dir(folder, problems := Problems()))
     problems.raise_any()
     return digest
 

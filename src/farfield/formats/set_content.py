@@ -8,8 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from farfield.errors import InputError
+from farfield.formats.audio import Audio
 from farfield.formats.datadir import Utterance
 from farfield.formats.digest import Digests, stamp_of
+from farfield.formats.notes import collected_notes
 from farfield.formats.problems import Problems
 from farfield.formats.scp import ScpReader, audio_named_by
 from farfield.formats.source import AudioSource, Command, Part
@@ -38,9 +40,10 @@ def with_parts(utterance: Utterance, new: Callable[[Part], Part]) -> Utterance:
 def audio_stamp(folder: Path) -> str:
     """A digest that changes whenever an audio file of a data directory is written or replaced. It opens none."""
     reader = ScpReader(folder, True, Problems())
-    for stem in ("wav", "clean", "reverberated"):
-        reader.read(stem)
-    stamps = [stamp_of(path) for path in sorted(reader.finder.stamps)]
+    with collected_notes():  # the corpus's check gives them
+        for stem in ("wav", "clean", "reverberated"):
+            reader.read(stem)
+    stamps = [stamp_of(path)[:3] for path in sorted(reader.finder.stamps)]  # some mounts make up their inodes
     return hashlib.sha256(json.dumps(stamps).encode()).hexdigest()[:12]
 
 
@@ -102,3 +105,22 @@ class AudioGuard:
         if not unchanged:
             self.changed.append(path)
             raise InputError(f"{path} has changed during the run")
+
+
+_guards: list[AudioGuard] = []
+
+
+@contextlib.contextmanager
+def guarded_audio(lists: Sequence[Path]) -> Iterator[AudioGuard]:
+    """Within the block, `read_guarded` on any thread holds files to these lists."""
+    _guards.append(AudioGuard(lists))
+    try:
+        yield _guards[-1]
+    finally:
+        _guards.pop()
+
+
+def read_guarded(source: AudioSource) -> Audio:
+    """As `source.read()`. A job reads the corpus's audio this way, since a file may be replaced while it waits."""
+    with _guards[-1].reading(source) if _guards else contextlib.nullcontext():
+        return source.read()

@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
 
 from farfield.errors import InputError, some, suggestion
 from farfield.formats.atomic import read_json
+from farfield.jobs.integrity import in_words
 from farfield.jobs.job import RECORD
 from farfield.jobs.registry import STAGES, scored_stages
+from farfield.jobs.stored import look_at
 from farfield.scoring.scored import pooled
 from farfield.stages.evaluation.outcome import read_result, scored_sets
 from farfield.workflow.workdir import OURS, STAMP, identity_in, read_stamp
@@ -47,9 +50,16 @@ class Record:
     def settings(self) -> Mapping[str, Any]:
         return cast(Mapping[str, Any], self.job["settings"])
 
-    @property
+    @cached_property
     def folder(self) -> Path:
-        return self.workdir / self.output
+        """It is refused if its files are not those that the job wrote."""
+        folder = self.workdir / self.output
+        if not STAGES[self.stage].bulky and (stored := look_at(folder)) and (damage := stored.damage()):
+            raise InputError(
+                f"{folder} is damaged: {in_words(damage)}. Restore it, or run the system again, "
+                "which makes only what is damaged."
+            )
+        return folder
 
     def has(self, role: str) -> bool:
         return role in self.job["inputs"]

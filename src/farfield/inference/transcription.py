@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from farfield.enhance.settings import Frontend
+from farfield.enhance.user_files import fingerprint_by_times
 from farfield.errors import InputError, some, suggestion
 from farfield.formats.ctm import Ctm, ctm_words
 from farfield.formats.datadir import save_utterances
@@ -45,7 +46,7 @@ class Transcriber:
         for record in parts_of(self._system):
             if record.stage == "enhance":
                 self._frontends.append(frontend := Frontend.from_stored(record.settings["frontend"]))
-                if not frontend.folder and frontend.fingerprint() != record.settings.get("fingerprint", ""):
+                if not frontend.folder and _has_changed(frontend, record.settings.get("fingerprint", "")):
                     self._notes.append(f"the code of the front end '{record.name.partition('/')[0]}' has changed")
 
     def recordings(self, inputs: Sequence[Path], allow_commands: bool = True) -> list[Recording]:
@@ -67,6 +68,10 @@ class Transcriber:
         if cut := list(dict.fromkeys(piece.whole for piece in pieces if piece.offset)):
             notes.append(f"longer than {LONGEST_SECONDS} s, so cut at pauses: {some(cut)}")
         return Transcription(_joined(pieces, heard), list(dict.fromkeys([*self._notes, *map(_for_new_speech, notes)])))
+
+
+def _has_changed(frontend: Frontend, stored: str) -> bool:
+    return stored != frontend.fingerprint() and stored != fingerprint_by_times(frontend.chain, None)[0]
 
 
 def _for_new_speech(note: str) -> str:

@@ -28,6 +28,8 @@ class Job:
     inputs: Mapping[str, Sequence["Job"]] = field(default_factory=dict)
     known_as: Mapping[str, Any] = field(default_factory=dict)
     """Where the user's files were before they moved. In the identity, these stand for the settings of the same name."""
+    reads: Mapping[str, str] = field(default_factory=dict)
+    """The user's files and folders behind the settings, each with the digest that the job must find."""
 
     @property
     def output(self) -> str:
@@ -52,7 +54,8 @@ class Job:
         own = {"stage": self.stage, "name": self.name, "output": self.output, "identity": self.identity}
         links = {"inputs": inputs, "needs": {job.output: job.identity for job in self.parents}}
         moved = {"known_as": self.known_as} if self.known_as else {}
-        return canonical({**own, "engine": self.engine, "settings": self.settings, **links, **moved})
+        reads = {"reads": self.reads} if self.reads else {}
+        return canonical({**own, "engine": self.engine, "settings": self.settings, **links, **moved, **reads})
 
 
 def with_ancestors(jobs: Sequence[Job], seen: set[str] | None = None) -> Iterator[Job]:

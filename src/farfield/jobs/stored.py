@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from farfield.formats.atomic import read_json
+from farfield.jobs.integrity import altered_files, lost_bytes
 from farfield.jobs.job import RECORD
 from farfield.jobs.registry import STAGES
 
@@ -28,10 +29,22 @@ class Stored(NamedTuple):
     """`--rerun` has asked for it again."""
     missing: list[str]
     """Files that the job made, and someone has removed."""
+    folder: Path | None = None
 
     def serves(self, identity: str) -> bool:
         """Whether a job that needs this identity can read the folder."""
-        return self.record["identity"] == identity and not (self.freed or self.redo or self.missing)
+        return self.record["identity"] == identity and not (self.freed or self.redo or self.damage())
+
+    def damage(self) -> dict[str, str]:
+        """The files that are not as the job left them, each with what has happened to it."""
+        removed, record = dict.fromkeys(self.missing, "has been removed"), self.record
+        if removed or self.folder is None:
+            return removed
+        if "checksums" in record:
+            return altered_files(self.folder, record["checksums"])
+        own = [self.folder / name for name in record["published"]] if "published" in record else files_in(self.folder)
+        lost = lost_bytes((path for path in own if path.name != RECORD), record.get("disk_mb", 0))
+        return {"its output": f"has lost about {lost:,} bytes"} if lost else {}
 
     def displaced(self, settings: Any) -> bool:
         """A set's utterances name its audio files, so they no longer serve once the corpus has moved."""
@@ -54,7 +67,8 @@ def look_at(folder: Path) -> Stored | None:
         names = {path.name for path in folder.iterdir()}
     except FileNotFoundError:  # a run has just replaced it
         return None
-    return Stored(record, FREED in names, REDO in names, [own for own in record.get("files", ()) if own not in names])
+    missing = [own for own in record.get("files", ()) if own not in names]
+    return Stored(record, FREED in names, REDO in names, missing, folder)
 
 
 def all_stored(workdir: Path) -> Iterator[tuple[str, Stored]]:

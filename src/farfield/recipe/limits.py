@@ -23,9 +23,7 @@ def check_yaml(text: str, depth: int = 0) -> None:
     if depth > DEEPEST_NESTING:
         raise PastLimit(f"its key is nested past the limit of {DEEPEST_NESTING} levels.")
     if len(text) > MOST_CHARACTERS:
-        raise PastLimit(
-            f"it has {len(text):,} characters, and the limit is {MOST_CHARACTERS:,}. Move data into a file."
-        )
+        raise PastLimit(f"it has {len(text):,} characters, and the limit is {MOST_CHARACTERS:,}.")
     try:
         _measure(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)), depth)
     except (yaml.YAMLError, UnicodeError):  # the quick parser is a little stricter than the one that reads recipes

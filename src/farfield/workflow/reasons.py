@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 from farfield.compat import former_arguments
 from farfield.errors import some
 from farfield.jobs.attempt import unfinished
+from farfield.jobs.integrity import in_words
 from farfield.jobs.job import Job, canonical
 from farfield.jobs.registry import STAGES
 from farfield.recipe.schema import Recipe
@@ -108,6 +109,12 @@ class Reasons:
             self._causes[job.output] = causes
         return self._causes[job.output]
 
+    def causes(self, job: Job) -> list[str]:
+        """The changes that a pending job goes back to, without the jobs between."""
+        if not self.is_stale(job):
+            return [self._state(job)]
+        return self._first_causes(job) or [self._state(job)] * (not any(map(self.is_stale, job.parents)))
+
     def is_stale(self, job: Job) -> bool:
         stored = self._work.stored[job.output]
         return stored is not None and stored.record["identity"] != job.identity
@@ -142,9 +149,9 @@ class Reasons:
             return "an earlier --rerun asked for it"
         if stored.freed:
             return f"clean has freed it{needed}"
-        if stored.missing:
-            return f"{some(stored.missing, 2)} has been removed{needed}"
-        return "the corpus has moved or been copied, which retrains nothing"
+        if damage := stored.damage():
+            return f"{in_words(damage)}{needed}"
+        return "the corpus has moved, or its files were copied or touched, which retrains nothing"
 
     def of(self, job: Job) -> str:
         attempt = self._attempts.get(job.output)

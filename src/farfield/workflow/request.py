@@ -1,21 +1,27 @@
 """From what the user typed to the plan that Snakemake runs. Every check that needs no long work happens here."""
 
 import importlib.util
+import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
+from farfield.errors import InputError
 from farfield.formats.atomic import read_json, write_json
+from farfield.formats.digest import cached_digests
+from farfield.jobs.integrity import DIGESTS
 from farfield.jobs.job import Job, with_ancestors
-from farfield.recipe.load import load_recipe
+from farfield.recipe.load import load_recipe, shipped_recipes
 from farfield.recipe.schema import Recipe
 from farfield.systems.planner import CorpusFacts
 from farfield.systems.targets import plan_targets
 from farfield.workflow.choice import EngineChoice
 from farfield.workflow.corpus import corpus_facts
 from farfield.workflow.moves import MovePlanner
+from farfield.workflow.reads import check_unchanged, stamps_in
 from farfield.workflow.results import with_results
-from farfield.workflow.workdir import PRIVATE, keep_apart, read_stamp, write_stamp
+from farfield.workflow.workdir import PRIVATE, keep_apart, open_existing, read_stamp, write_stamp
 
 LAST_REQUEST = f"{PRIVATE}/request.json"
 SYNTHETIC_HOURS = 0.001
@@ -41,17 +47,55 @@ class Request:
             keep_apart(self.workdir, Path(recipe.corpus))
         return recipe
 
+    def command(self) -> str:
+        """As it could be typed in `base`, less the work directory."""
+        flags = {"--corpus": self.corpus, "--size": self.size, "--engine": self.engine != "auto" and self.engine}
+        words = [str(word) for flag, value in flags.items() if value for word in (flag, value)]
+        words += [word for override in self.overrides for word in ("--set", override)]
+        return shlex.join(["farfield", "run", self.recipe, *self.targets, *words])
+
     def save(self) -> None:
-        paths = {"base": str(self.base.absolute()), "corpus": self.corpus and str(self.corpus), "workdir": None}
+        base, workdir = self.base.absolute(), self.workdir.absolute()
+        inside = str(workdir.relative_to(base)) if workdir.is_relative_to(base) else None
+        paths = {"base": str(base), "corpus": self.corpus and str(self.corpus), "workdir": inside}
         write_json(self.workdir / LAST_REQUEST, asdict(self) | paths)
 
     @classmethod
     def last_in(cls, workdir: Path) -> "Request | None":
-        if not (workdir / LAST_REQUEST).exists():
+        """None too if the record of it is damaged."""
+        try:
+            saved = read_json(workdir / LAST_REQUEST)
+            corpus = saved["corpus"] and Path(saved["corpus"])
+            request = cls(**saved | {"base": Path(saved["base"]), "corpus": corpus, "workdir": workdir})
+        except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
             return None
-        saved = read_json(workdir / LAST_REQUEST)
-        paths = {"base": Path(saved["base"]), "corpus": saved["corpus"] and Path(saved["corpus"]), "workdir": workdir}
-        return cls(**saved | paths)
+        return request._beside(Path(saved["workdir"]).parts) if saved.get("workdir") else request
+
+    def _beside(self, inside: tuple[str, ...]) -> "Request":
+        """A folder that was moved or copied whole, with this work directory `inside` it, uses its own recipe."""
+        parts = self.workdir.absolute().parts
+        if not inside or parts[-len(inside) :] != inside:
+            return self
+        base = Path(*parts[: -len(inside)])
+        named = [self.corpus, None if self.recipe in shipped_recipes() else self.recipe]
+        return replace(self, base=base) if all((base / name).exists() for name in named if name) else self
+
+    @classmethod
+    def continued(cls, workdir: Path, overrides: Sequence[str] = (), **changes: Any) -> "Request":
+        """The last run's request. `overrides` follow its own, and those of `changes` that are given replace its own."""
+        open_existing(workdir)
+        if (last := cls.last_in(workdir)) is None:
+            raise InputError(f"{workdir} has no record of its last run. Name the recipe and the corpus once more.")
+        if changes.get("corpus"):
+            changes["corpus"] = changes["corpus"].absolute()
+        replaced = {own.partition("=")[0] for own in overrides if not own.partition("=")[2].lstrip().startswith("{")}
+        kept = [own for own in last.overrides if own not in overrides and own.partition("=")[0] not in replaced]
+        return replace(last, overrides=[*kept, *overrides], **{key: own for key, own in changes.items() if own})
+
+
+def names_a_recipe(word: str) -> bool:
+    """And not a target."""
+    return word in shipped_recipes() or word.lower().endswith((".yaml", ".yml")) or "/" in word or Path(word).is_file()
 
 
 @dataclass(frozen=True)
@@ -77,6 +121,14 @@ def _sizes(recipe: Recipe, facts: CorpusFacts) -> dict[str, tuple[float, int]]:
 
 def make_plan(request: Request, recipe: Recipe, record: bool = True) -> Plan:
     """With `record`, the work directory is stamped, and remembers the request, the engines and the corpus's check."""
+    before = stamps_in(Path(recipe.corpus).resolve()) if recipe.corpus else {}
+    with cached_digests(request.workdir / DIGESTS, save=record):
+        plan = _planned(request, recipe, record)
+    check_unchanged(before, plan.jobs)
+    return plan
+
+
+def _planned(request: Request, recipe: Recipe, record: bool) -> Plan:
     workdir, kept = request.workdir, read_stamp(request.workdir)["engines"]
     facts, notes = corpus_facts(recipe, workdir / PRIVATE / "corpus.json", record)
     choice = EngineChoice(request.engine, recipe.engines, kept)

@@ -5,8 +5,10 @@ from pathlib import Path
 
 from farfield.enhance.settings import Frontend
 from farfield.errors import InputError
+from farfield.jobs.integrity import in_words
 from farfield.jobs.job import RECORD, Job, with_ancestors
 from farfield.jobs.registry import STAGES, scored_stages
+from farfield.jobs.stored import look_at
 from farfield.scoring.provenance import Provenance, read_provenance
 from farfield.systems.planner import Planner
 from farfield.systems.targets import named_targets, scored
@@ -20,6 +22,12 @@ def _earlier_results(plan: Planner, workdir: Path, running: set[str]) -> tuple[d
         path.parent for stage in scored_stages() for path in (workdir / STAGES[stage].folder).glob(f"*/{RECORD}")
     ]
     earlier = {folder.name: identity_in(folder) for folder in sorted(folders) if folder.name not in running}
+    for folder in folders:
+        if folder.name in earlier and (stored := look_at(folder)) and (damage := stored.damage()):
+            raise InputError(
+                f"{folder}, whose figures would go into the table, is damaged: {in_words(damage)}. "
+                f"Add {folder.name.partition('@')[0]} to the targets, which makes it again, or delete that folder."
+            )
 
     def current(name: str) -> bool:
         try:

@@ -5,14 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from farfield.errors import FarfieldError
+from farfield.formats.digest import cached_digests
 from farfield.jobs.attempt import Unfinished, unfinished
-from farfield.jobs.registry import STAGES
+from farfield.jobs.integrity import DIGESTS, in_words
+from farfield.jobs.registry import STAGES, is_bulky
 from farfield.jobs.stored import Stored, all_stored
 from farfield.workflow.pending import PendingJobs
 from farfield.workflow.reasons import Reasons
 from farfield.workflow.request import Request, make_plan
 
-STATES = ("done", "freed", "running", "failed", "interrupted", "stale", "to do")
+STATES = ("done", "freed", "running", "failed", "interrupted", "damaged", "stale", "to do")
 
 
 @dataclass
@@ -33,11 +35,13 @@ class Status:
         self.jobs: dict[str, JobStatus] = {}
         if self.request:
             try:
-                self._add_planned(self.request)
+                with cached_digests(workdir / DIGESTS, save=False):
+                    self._add_planned(self.request)
             except FarfieldError as error:
                 self.caveat = str(error)
-        for output in self._stored:
-            self._judged(output)
+        with cached_digests(workdir / DIGESTS, save=False):
+            for output in self._stored:
+                self._judged(output)
         for output, attempt in unfinished(workdir):
             self._add_attempt(output, attempt)
 
@@ -52,8 +56,7 @@ class Status:
             elif reasons.is_stale(job) or stored.redo:
                 self.jobs[job.output] = JobStatus(job.stage, "stale", reasons.of(job), stored.record)
             else:
-                state = "to do" if job in pending else _whole_or_freed(stored)
-                self.jobs[job.output] = JobStatus(job.stage, state, "", stored.record)
+                self.jobs[job.output] = _as_found(stored, "to do" if job in pending else None)
 
     def _judged(self, output: str) -> JobStatus:
         """A job of another run is stale if an input is no longer, or should no longer be, the one that it read."""
@@ -67,8 +70,8 @@ class Status:
                 now = self._planned.get(parent, self._stored[parent].record["identity"])
                 if needs.get(parent, now) != now or (parent not in self._planned and self._judged(parent).why):
                     why = why or f"its input {parent} has changed"
-            state = "stale" if why else _whole_or_freed(stored)
-            self.jobs[output] = JobStatus(stored.record["stage"], state, why, stored.record)
+            stale = JobStatus(stored.record["stage"], "stale", why, stored.record)
+            self.jobs[output] = stale if why else _as_found(stored)
         return self.jobs[output]
 
     def _add_attempt(self, output: str, attempt: Unfinished) -> None:
@@ -86,5 +89,11 @@ class Status:
             self.jobs[output] = JobStatus(stage, "interrupted", "killed or cancelled")
 
 
-def _whole_or_freed(stored: Stored) -> str:
-    return "freed" if stored.freed or stored.missing else "done"
+def _as_found(stored: Stored, state: str | None = None) -> JobStatus:
+    """What `clean` may remove counts as freed when it was removed by hand, too."""
+    stage = stored.record["stage"]
+    if stored.freed or (stored.missing and is_bulky(stage)):
+        return JobStatus(stage, state or "freed", "", stored.record)
+    if damage := stored.damage():
+        return JobStatus(stage, "damaged", in_words(damage), stored.record)
+    return JobStatus(stage, state or "done", "", stored.record)

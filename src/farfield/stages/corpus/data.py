@@ -1,15 +1,19 @@
 """One set of the corpus, as the later stages read it."""
 
-import hashlib
 import json
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from farfield.formats.datadir import AudioSource, Utterance, load_utterances, read_data_dir, save_utterances
-from farfield.formats.digest import file_digest
+from farfield.errors import InputError
+from farfield.formats.atomic import write_text
+from farfield.formats.corpus import set_fingerprint
+from farfield.formats.datadir import Utterance, load_utterances, read_data_dir, save_utterances
+from farfield.formats.digest import Digests
+from farfield.formats.set_content import audio_stamp, bytes_digest, files_of, parts_of, sizes_digest, with_parts
 from farfield.formats.text import write_table
+from farfield.jobs.sources import AUDIO_DIGESTS, ChangedDuringRun
 from farfield.jobs.task import Task
 
 UTTERANCES = "utterances.json"
@@ -27,44 +31,50 @@ def read_set(folder: Path) -> list[Utterance]:
     ]
 
 
-def _renamed(utterance: Utterance, names: dict[str, str]) -> Utterance:
-    def one(source: AudioSource) -> AudioSource:
-        return replace(source, parts=tuple(names[part] if isinstance(part, str) else part for part in source.parts))
-
-    clean, reverberated = (source and one(source) for source in (utterance.clean, utterance.reverberated))
-    return replace(utterance, audio=one(utterance.audio), clean=clean, reverberated=reverberated)
-
-
-def _parts(utterances: Sequence[Utterance]) -> set[object]:
-    sources = (source for own in utterances for source in (own.audio, own.clean, own.reverberated) if source)
-    return {part for source in sources for part in source.parts}
-
-
 def content_digest(utterances: Sequence[Utterance], whole: bool) -> str | None:
-    """A digest that is the same wherever the audio lies: of every byte if `whole`, and else of the files' sizes.
+    """A digest that is the same wherever the audio lies: of every byte if `whole`, and else of the files' sizes."""
+    return bytes_digest(utterances, Digests()) if whole else sizes_digest(utterances)
 
-    There is none for a set with commands or archives.
-    """
-    parts = _parts(utterances)
-    if len(paths := sorted(part for part in parts if isinstance(part, str))) < len(parts):
-        return None
-    names = {path: file_digest(Path(path), "wav.scp") if whole else str(Path(path).stat().st_size) for path in paths}
-    return hashlib.sha256(json.dumps([_renamed(own, names).to_json() for own in utterances]).encode()).hexdigest()
+
+def stamped(fingerprint: str, folder: Path) -> str:
+    """A set's fingerprint covers the size and time of its audio. This one also tells a file that keeps both."""
+    return f"{fingerprint}-{audio_stamp(folder)}"
+
+
+def is_unchanged(folder: Path, fingerprint: str) -> bool:
+    """Whether a set still has this fingerprint, with or without the stamp."""
+    try:
+        plain = set_fingerprint(folder)
+        return fingerprint in (plain, stamped(plain, folder))
+    except (InputError, OSError):
+        return False
 
 
 def _from_here(utterances: list[Utterance]) -> list[Utterance]:
     """A corpus that a job has made moves with the work directory, in which every job runs."""
     here = f"{Path.cwd()}/"
-    names = {part: part.removeprefix(here) for part in _parts(utterances) if isinstance(part, str)}
-    return [_renamed(own, names) for own in utterances]
+    return [
+        with_parts(own, lambda part: part.removeprefix(here) if isinstance(part, str) else part) for own in utterances
+    ]
+
+
+def _read_users_set(task: Task, folder: Path) -> list[Utterance]:
+    """It records the audio's bytes, for the jobs that read them and for a run that meets the set in another place."""
+    digests = Digests.read(Path(task.job["output"], AUDIO_DIGESTS))
+    try:
+        utterances = read_set(folder)
+        task.recorded["content"] = [sizes_digest(utterances), bytes_digest(utterances, digests)]
+    finally:
+        if not is_unchanged(folder, task.settings["fingerprint"]):
+            raise ChangedDuringRun(folder)
+    files = sorted({file for part in parts_of(utterances) for file in files_of(part)})
+    write_text(task.out / AUDIO_DIGESTS, json.dumps({file: digests.known[file] for file in files}))
+    return utterances
 
 
 def run(task: Task) -> None:
-    utterances = read_set(corpus_folder(task) / task.name)
-    if task.has("corpus"):
-        utterances = _from_here(utterances)
-    else:  # by which a later run knows the set again, after a move or a copy
-        task.recorded["content"] = [content_digest(utterances, whole) for whole in (False, True)]
+    folder = corpus_folder(task) / task.name
+    utterances = _from_here(read_set(folder)) if task.has("corpus") else _read_users_set(task, folder)
     save_utterances(task.out / UTTERANCES, utterances)
     write_table(task.out / "text", {own.id: " ".join(own.words) for own in utterances})
     write_table(task.out / "utt2spk", {own.id: own.speaker for own in utterances})

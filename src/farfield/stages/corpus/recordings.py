@@ -5,6 +5,7 @@ import numpy as np
 from farfield.formats.audio import resample
 from farfield.formats.datadir import Utterance
 from farfield.formats.limits import check_channel_limit, check_length
+from farfield.formats.set_content import read_guarded
 from farfield.formats.source import AudioSource
 
 
@@ -26,7 +27,7 @@ def fit_length(samples: np.ndarray, length: int, rate: int) -> np.ndarray:
 
 def read_recording(utterance: Utterance, source: str, rate: int) -> np.ndarray:
     """(channels, n), as long as the distant speech whatever the source, so that alignments carry over."""
-    samples = resample(source_of(utterance, source).read(), rate).samples
+    samples = resample(read_guarded(source_of(utterance, source)), rate).samples
     if source == "distant":
         if utterance.audio.has_commands:  # the corpus's check runs only a few
             name = f"the audio of '{utterance.id}'"

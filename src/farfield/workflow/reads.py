@@ -1,0 +1,77 @@
+"""The files of the user's that a job reads, with the digests that it must find when it runs."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from farfield.errors import InputError
+from farfield.formats.corpus import find_lexicon, find_lm
+from farfield.formats.digest import Stamp, path_digest, stamp_of
+from farfield.formats.kaldi.exp_dir import MODEL_FILES
+from farfield.formats.paths import folded, list_folder
+from farfield.jobs.job import Job
+from farfield.jobs.sources import ChangedDuringRun
+
+_TABLE = re.compile(r"((wav|clean|reverberated)(\.ch\d+)?\.scp|text|segments|utt2spk|utt2cond|rttm)(\.gz|\.z)?")
+_MODEL_OPTIONS = ("splice_opts", "delta_opts", "delta_order")
+
+
+def _of_the_corpus(job: Job, corpus: Path) -> list[Path]:
+    """A set's audio is left to its data job, which lists it for the jobs that read it."""
+    if job.stage == "data":
+        return [corpus / job.name / name for name in list_folder(corpus / job.name) if _TABLE.fullmatch(folded(name))]
+    found = {"lang": find_lexicon, "grammar": find_lm}.get(job.stage, lambda _: None)(corpus)
+    return [found] if found else []
+
+
+def _in_places(job: Job) -> Iterator[Path]:
+    settings = job.settings
+    yield from (Path(settings[key]) for key in ("arpa", "fst", "lang") if isinstance(settings.get(key), str))
+    if "corpus" in settings:
+        yield from _of_the_corpus(job, Path(settings["corpus"]))
+    if "exp" in settings:
+        yield from filter(Path.exists, (Path(settings["exp"], name) for name in (*MODEL_FILES, *_MODEL_OPTIONS)))
+    if "rirs" in settings:
+        yield from (Path(settings["rirs"], name) for name in settings["files"])
+
+
+def _digests(paths: Iterable[Path]) -> dict[str, str]:
+    try:
+        return {str(path.absolute()): path_digest(path) for path in paths}
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename}: {error.strerror}") from error
+
+
+class Reads:
+    """A group of settings that names the user's code lists its files by a method `tracked_paths`."""
+
+    def __init__(self) -> None:
+        self._of_settings: dict[int, tuple[object, dict[str, str]]] = {}  # all shards of a front end share these
+
+    def of(self, job: Job) -> dict[str, str]:
+        if job.stage == "results":  # it names front ends, and runs none of the user's
+            return {}
+        placed = _digests(_in_places(job)) if "fingerprint" in job.settings else {}
+        return placed | self._within(list(job.settings.values()))
+
+    def _within(self, value: Any) -> dict[str, str]:
+        if isinstance(value, list | tuple):
+            return {path: digest for own in value for path, digest in self._within(own).items()}
+        if not hasattr(value, "tracked_paths"):
+            return {}
+        if id(value) not in self._of_settings:
+            self._of_settings[id(value)] = value, _digests(value.tracked_paths())
+        return self._of_settings[id(value)][1]
+
+
+def stamps_in(corpus: Path) -> dict[str, Stamp]:
+    """Of the files at the top of a corpus, such as its lexicon and its LM."""
+    return {str(path): stamp_of(path) for name in list_folder(corpus) if (path := corpus / name).is_file()}
+
+
+def check_unchanged(before: Mapping[str, Stamp], jobs: Iterable[Job]) -> None:
+    """The check of a corpus lies between its fingerprints and its jobs' `reads`, and may take minutes."""
+    for path in {path for job in jobs for path in job.reads} & before.keys():
+        if stamp_of(path) != before[path]:
+            raise ChangedDuringRun(path)
