@@ -27,6 +27,13 @@ class Resources(NamedTuple):
     """CPU time for each million n-grams that a job compiles."""
     lm_megabytes: int = 0
     """Memory for each million."""
+    disk: float = 20
+    """Megabytes of output for each hour of speech."""
+    cost: str = ""
+    """`module:function`, from a job and its `Workload` to its expected `Cost`, where that depends on its settings.
+    `minutes` is then only the least that a cluster is asked to allow, and `disk` is not used."""
+    kaldi_slower: float = 2
+    """How many times as long a job is expected to take on Kaldi."""
 
 
 class Stage(NamedTuple):

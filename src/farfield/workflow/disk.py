@@ -7,11 +7,18 @@ NEARLY_FULL = 2**20
 _SIGNS = ("No space left on device", "Disk quota exceeded")
 
 
-def is_full(folder: Path) -> bool:
+def free_bytes(folder: Path) -> int | None:
+    """On the disk where `folder` is or would be made. A quota may allow less."""
     try:
-        return shutil.disk_usage(folder).free < NEARLY_FULL
+        return shutil.disk_usage(
+            next(own for own in (folder.resolve(), *folder.resolve().parents) if own.exists())
+        ).free
     except OSError:
-        return False
+        return None
+
+
+def is_full(folder: Path) -> bool:
+    return (free := free_bytes(folder)) is not None and free < NEARLY_FULL
 
 
 def with_advice(message: str, folder: Path) -> str:

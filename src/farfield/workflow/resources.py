@@ -28,8 +28,11 @@ class JobResources(NamedTuple):
     gpu: bool
 
 
-def hours_handled(jobs: Sequence[Job], sets: Mapping[str, tuple[float, int]]) -> dict[str, float]:
-    """`jobs` come after their inputs. `sets` has the hours and the number of speakers of each set."""
+def hours_handled(jobs: Sequence[Job], sets: Mapping[str, tuple[float, int]], evenly: bool = False) -> dict[str, float]:
+    """`jobs` come after their inputs. `sets` has the hours and the number of speakers of each set.
+
+    A shard is taken to be the largest that there can be, unless `evenly`.
+    """
     hours: dict[str, float] = {}
     for job in jobs:
         roles = [own for own in job.inputs.values() if is_bulky(own[0].stage)]
@@ -42,17 +45,23 @@ def hours_handled(jobs: Sequence[Job], sets: Mapping[str, tuple[float, int]]) ->
             hours[job.output] = sum(own for own, _ in sets.values())
         elif "shard" in job.settings and (data := job.inputs.get("data")) and data[0].name in sets:
             total, speakers = sets[data[0].name]
-            hours[job.output] = total * math.ceil(speakers / job.settings["shard"][1]) / speakers
+            share = speakers / job.settings["shard"][1]
+            hours[job.output] = total * (share if evenly else math.ceil(share)) / speakers
         else:
             hours[job.output] = sum(amounts) if declared.sums_inputs else max(amounts, default=0)
     return hours
 
 
-def resources_of(job: Job, hours: float, cores: int, on_cluster: bool, time_factor: float = 1.0) -> JobResources:
-    """A local job takes all the threads that it can use. On a cluster, only a long one waits for many."""
+def resources_of(
+    job: Job, hours: float, cores: int, on_cluster: bool, time_factor: float = 1.0, expected: float = 0.0
+) -> JobResources:
+    """A local job takes all the threads that it can use. On a cluster, only a long one waits for many.
+
+    `expected` is the CPU minutes that its settings suggest. They count where they exceed the stage's own rate.
+    """
     declared = STAGES[job.stage].resources
     work = declared.minutes * hours * (KALDI_SLOWER if job.engine == "kaldi" else 1) * time_factor
-    threads = min(declared.threads, cores)
+    work, threads = max(work, expected * time_factor), min(declared.threads, cores)
     if on_cluster:
         threads = max(1, min(threads, math.ceil(work / MINUTES_PER_THREAD)))
     factors = {own.output: declared.loads.get(own.stage, STAGES[own.stage].resources.loaded) for own in job.parents}

@@ -1,5 +1,6 @@
 """SLURM's answers here are as version 22.05 gives them. `scripts/test-cluster` runs a real one."""
 
+import math
 import shlex
 from types import SimpleNamespace
 
@@ -117,7 +118,9 @@ def test_requests_stay_within_what_the_partition_offers(says):
     limits = placement.slurm_limits(Cluster(partition="cpu"))
     assert limits == (12, 31, 36) and "--partition=cpu" in says["asked"][0]
     capped = limits.applied_to(Cluster(max_hours=50))
-    assert (capped.max_memory_gb, capped.max_hours) == (31, 50)
+    assert (math.ceil(1000 * capped.max_memory_gb), capped.max_hours) == (31000, 50)
+    for minutes in range(1, 600):
+        assert math.ceil(60 * placement.Limits(hours=minutes / 60).applied_to(Cluster()).max_hours) == minutes
     assert placement.slurm_limits(Cluster(options=("--qos=long",))).hours is None
     says["sinfo"] = "2|1|infinite\n"
     assert placement.slurm_limits(Cluster()) == (2, None, None)

@@ -2,6 +2,8 @@
 
 from farfield.jobs.stage import Resources, Stage
 
+_COSTS = "farfield.stages.corpus.costs"
+
 DECLARED = (
     Stage(
         name="synthesise",
@@ -11,7 +13,7 @@ DECLARED = (
         folder="synthetic",
         settings={"synthesis": "synthesis"},
         outputs=("lexicon.txt",),
-        resources=Resources(threads=16, minutes=5, megabytes=1000),
+        resources=Resources(threads=16, minutes=5, megabytes=1000, cost=f"{_COSTS}:synthesise"),
     ),
     Stage(
         name="data",
@@ -21,7 +23,7 @@ DECLARED = (
         folder="data",
         settings={"corpus": "corpus", "fingerprint": "the corpus's set {name}"},
         outputs=("utterances.json", "text"),
-        resources=Resources(threads=1, minutes=0.1, megabytes=10),
+        resources=Resources(threads=1, minutes=0.1, megabytes=10, cost=f"{_COSTS}:data"),
     ),
     Stage(
         name="lang",
@@ -31,7 +33,7 @@ DECLARED = (
         folder="lang",
         settings={"corpus": "corpus", "lang": "lang", "fingerprint": "the lexicon"},
         outputs=("words.txt", "phones.txt"),
-        resources=Resources(threads=1, minutes=0, megabytes=0, loaded=3),
+        resources=Resources(threads=1, minutes=0, megabytes=0, loaded=3, cost=f"{_COSTS}:lang"),
     ),
     Stage(
         name="grammar",
@@ -49,6 +51,15 @@ DECLARED = (
             "fingerprint": "the corpus's lm.arpa",
         },
         outputs=("G.fst",),
-        resources=Resources(threads=1, minutes=0.02, megabytes=20, loaded=10, lm_minutes=0.15, lm_megabytes=350),
+        resources=Resources(
+            threads=1,
+            minutes=0.02,
+            megabytes=20,
+            loaded=10,
+            lm_minutes=0.15,
+            lm_megabytes=350,
+            cost=f"{_COSTS}:grammar",
+            kaldi_slower=1,
+        ),
     ),
 )

@@ -2,8 +2,18 @@
 
 from farfield.jobs.stage import Resources, Stage
 
+_COSTS = "farfield.stages.decoding.costs"
+
 _BUILDING = Resources(
-    threads=1, minutes=0, megabytes=0, loaded=5, loads={"grammar": 0}, lm_minutes=1.5, lm_megabytes=2500
+    threads=1,
+    minutes=0,
+    megabytes=0,
+    loaded=5,
+    loads={"grammar": 0},
+    lm_minutes=1.5,
+    lm_megabytes=2500,
+    cost=f"{_COSTS}:graph",
+    kaldi_slower=3,
 )
 
 DECLARED = (
@@ -37,7 +47,7 @@ DECLARED = (
         facets=("adaptation",),
         settings={"silence_weight": "passes.basis.silence_weight"},
         outputs=("fmllr.basis",),
-        resources=Resources(threads=16, minutes=0.3, megabytes=300),
+        resources=Resources(threads=16, minutes=0.3, megabytes=300, cost=f"{_COSTS}:basis"),
         trained=True,
     ),
     Stage(
@@ -49,7 +59,7 @@ DECLARED = (
         facets=("decoding", "lattices", "adaptation"),
         settings={"decoding": "decoding", "adaptation": "its pass of adaptation"},
         outputs=("lat.ark",),
-        resources=Resources(threads=4, minutes=8, megabytes=700),
+        resources=Resources(threads=4, minutes=8, megabytes=700, cost=f"{_COSTS}:adapt", kaldi_slower=4),
         bulky=True,
         per_utterance=True,
     ),
@@ -62,7 +72,7 @@ DECLARED = (
         facets=("decoding",),
         settings={"decoding": "decoding", "speaker_vectors": "speaker_vectors", "vector_per": "the unit of adaptation"},
         outputs=("lat.ark",),
-        resources=Resources(threads=4, minutes=5, megabytes=500),
+        resources=Resources(threads=4, minutes=5, megabytes=500, cost=f"{_COSTS}:decode", kaldi_slower=4),
         bulky=True,
         per_utterance=True,
     ),
@@ -74,7 +84,7 @@ DECLARED = (
         folder="rescored",
         facets=("lattices",),
         outputs=("lat.ark",),
-        resources=Resources(threads=4, minutes=2, megabytes=300),
+        resources=Resources(threads=4, minutes=2, megabytes=300, cost=f"{_COSTS}:rescore"),
         bulky=True,
         per_utterance=True,
     ),

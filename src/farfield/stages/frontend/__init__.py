@@ -2,6 +2,8 @@
 
 from farfield.jobs.stage import Resources, Stage
 
+_COSTS = "farfield.stages.frontend.costs"
+
 DECLARED = (
     Stage(
         name="prior",
@@ -15,7 +17,7 @@ DECLARED = (
             "rate": "audio.sample_rate",
         },
         outputs=("prior.npz",),
-        resources=Resources(threads=1, minutes=0.5, megabytes=0),
+        resources=Resources(threads=1, minutes=0.5, megabytes=0, disk=0),
     ),
     Stage(
         name="activity",
@@ -56,7 +58,7 @@ DECLARED = (
             "shard": "shards",
         },
         outputs=("wav.scp",),
-        resources=Resources(threads=4, minutes=5, megabytes=100),
+        resources=Resources(threads=4, minutes=5, megabytes=100, cost=f"{_COSTS}:enhance"),
         bulky=True,
         per_utterance=True,
     ),
@@ -76,7 +78,7 @@ DECLARED = (
             "shard": "shards",
         },
         outputs=("feats.ark",),
-        resources=Resources(threads=1, minutes=0.3, megabytes=100),
+        resources=Resources(threads=1, minutes=0.3, megabytes=100, cost=f"{_COSTS}:features", kaldi_slower=1),
         bulky=True,
         per_utterance=True,
     ),

@@ -2,6 +2,8 @@
 
 from farfield.jobs.stage import Resources, Stage
 
+_COSTS = "farfield.stages.training.costs"
+
 DECLARED = (
     Stage(
         name="gmm",
@@ -21,7 +23,7 @@ DECLARED = (
             "fingerprint": "a file that it reads",
         },
         outputs=("final.mdl", "tree", "model.json"),
-        resources=Resources(threads=16, minutes=2, megabytes=300, loaded=3),
+        resources=Resources(threads=16, minutes=2, megabytes=300, loaded=3, cost=f"{_COSTS}:gmm", kaldi_slower=5.5),
         trained=True,
     ),
     Stage(
@@ -33,7 +35,7 @@ DECLARED = (
         facets=("alignment", "trees", "subspace", "decoding", "lattices"),
         settings={"kind": "the kind of its model", "model": "its model"},
         outputs=("final.mdl", "tree", "model.json"),
-        resources=Resources(threads=16, minutes=20, megabytes=500, loaded=10),
+        resources=Resources(threads=16, minutes=20, megabytes=500, loaded=10, cost=f"{_COSTS}:sgmm", kaldi_slower=2.5),
         trained=True,
     ),
     Stage(
@@ -46,7 +48,7 @@ DECLARED = (
         facets=("networks", "alignment", "decoding", "lattices"),
         settings={"kind": "the kind of its model", "model": "its model"},
         outputs=("final.mdl", "tree", "model.json"),
-        resources=Resources(threads=16, minutes=60, megabytes=600, loaded=5, sums_inputs=True),
+        resources=Resources(threads=16, minutes=60, megabytes=600, loaded=5, sums_inputs=True, cost=f"{_COSTS}:dnn"),
         trained=True,
     ),
     Stage(
@@ -58,7 +60,7 @@ DECLARED = (
         facets=("decoding",),
         settings={"decoding": "denominator"},
         outputs=("lat.ark",),
-        resources=Resources(threads=4, minutes=6, megabytes=500),
+        resources=Resources(threads=4, minutes=6, megabytes=500, cost=f"{_COSTS}:denominator", kaldi_slower=4),
         bulky=True,
     ),
     Stage(
@@ -70,7 +72,7 @@ DECLARED = (
         facets=("alignment", "gmm", "decoding", "lattices", "discriminative"),
         settings={"kind": "the kind of its model", "model": "its model"},
         outputs=("final.mdl", "tree", "model.json"),
-        resources=Resources(threads=16, minutes=15, megabytes=700, loaded=2),
+        resources=Resources(threads=16, minutes=15, megabytes=700, loaded=2, cost=f"{_COSTS}:mmi", kaldi_slower=3.5),
         trained=True,
     ),
     Stage(
@@ -82,6 +84,6 @@ DECLARED = (
         facets=("decoding", "lattices"),
         settings={"scoring": "scoring", "iteration": "the iteration in its name"},
         outputs=("selection.json",),
-        resources=Resources(threads=16, minutes=2, megabytes=400),
+        resources=Resources(threads=16, minutes=2, megabytes=400, cost=f"{_COSTS}:select"),
     ),
 )

@@ -41,7 +41,11 @@ class Limits(NamedTuple):
 
     def applied_to(self, cluster: Cluster) -> Cluster:
         """A limit that the recipe sets stands."""
-        most = {"max_memory_gb": cluster.max_memory_gb or self.gigabytes, "max_hours": cluster.max_hours or self.hours}
+        below = 1 - 1e-9  # requests are rounded up to megabytes and minutes
+        most = {
+            "max_memory_gb": cluster.max_memory_gb or (self.gigabytes and self.gigabytes * below),
+            "max_hours": cluster.max_hours or (self.hours and self.hours * below),
+        }
         return cluster.model_copy(update=most)
 
 

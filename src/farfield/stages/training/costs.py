@@ -1,0 +1,68 @@
+"""The cost of training, by the model's size and schedule."""
+
+from farfield.jobs.cost import Cost, Workload
+from farfield.jobs.job import Job
+from farfield.recipe.models import Bmmi, Fbmmi, Sat
+from farfield.recipe.subspace import SgmmBmmi
+from farfield.stages.models.costs import breadth, lattice_rate, megabytes_of, scoring_rate, search_rate
+
+ALIGNMENT_MEGABYTES = 1.8
+TORCH_START = 4.0
+
+
+def _within(iterations: tuple[int, ...], last: int) -> int:
+    return sum(own <= last for own in iterations)
+
+
+def _model_and_alignments(job: Job, work: Workload) -> float:
+    return megabytes_of(job) + ALIGNMENT_MEGABYTES * work.hours
+
+
+def gmm(job: Job, work: Workload) -> Cost:
+    """An alignment costs as much as several iterations. A model that is imported is aligned once."""
+    if (own := job.settings.get("model")) is None:
+        return Cost(1 + 3 * work.hours, _model_and_alignments(job, work))
+    rate = 0.15 * own.iterations + 1.1 * (1 + _within(own.realign, own.iterations))
+    if isinstance(own, Sat):
+        rate += 1.5 * (1 + _within(own.fmllr, own.iterations))
+    return Cost(1.5 + rate * work.hours, _model_and_alignments(job, work))
+
+
+def sgmm(job: Job, work: Workload) -> Cost:
+    """The update of each iteration does not grow with the speech."""
+    own = job.settings["model"]
+    update = 0.1 + 2.5e-6 * own.gaussians * own.substates
+    rate = (2.5 + 0.005 * own.gaussians) * own.iterations + 0.03 * own.gaussians * (1 + own.ubm_iterations)
+    return Cost(5 + update * own.iterations + rate * work.hours, _model_and_alignments(job, work))
+
+
+def dnn(job: Job, work: Workload) -> Cost:
+    """An epoch takes three matrix products where scoring takes one, and the optimiser's work."""
+    rate = job.settings["model"].epochs * 4 * scoring_rate(job)
+    return Cost(TORCH_START + (3 + rate) * work.hours, _model_and_alignments(job, work))
+
+
+def denominator(job: Job, work: Workload) -> Cost:
+    """The model fits its own training speech, so the search is narrower than on new speech."""
+    rate = scoring_rate(job.inputs["model"][0]) + 0.75 * search_rate(job, work)
+    return Cost(1.5 + rate * work.hours, 0.5 * lattice_rate(job, work) * work.hours)
+
+
+def mmi(job: Job, work: Workload) -> Cost:
+    """Each iteration's model is kept. A complement also sums over the lattices of its bases."""
+    own, lattices = job.settings["model"], (2 + 10 * breadth(work)) * (1 + 0.5 * len(job.inputs.get("bases", ())))
+    megabytes = megabytes_of(job)
+    if isinstance(own, Bmmi):
+        rate = lattices
+    elif isinstance(own, Fbmmi):
+        rate, megabytes = 1.5 * lattices + 0.035 * own.gaussians, megabytes + 0.056 * own.gaussians
+    else:
+        rate = lattices + (0.5 if isinstance(own, SgmmBmmi) else 3.5) * scoring_rate(job)
+    return Cost(2 + own.iterations * rate * work.hours, (own.iterations + 1) * megabytes)
+
+
+def select(job: Job, work: Workload) -> Cost:
+    """It rescores the lattices of dev with each iteration's model."""
+    model = job.inputs["model"][0]
+    rate = 0.5 * scoring_rate(model) + 10 * breadth(work)
+    return Cost(0.5 + model.settings["model"].iterations * rate * work.hours, 0)
