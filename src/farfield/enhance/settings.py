@@ -61,6 +61,8 @@ class Frontend(Settings):
     """A program with {input} and {output} among its arguments. It runs where `steps` says "command", or else last."""
     folder: str | None = Field(None, min_length=1)
     """A folder of enhanced audio, named by utterance id. It replaces the recording before any step."""
+    untracked: tuple[str, ...] = ()
+    """Files or folders in `options` or `command` whose changes rerun nothing, such as a log or a cache."""
     block: float = Field(30.0, ge=8)
     """Longer recordings go through the built-in steps in overlapping blocks of at most this many seconds."""
 
@@ -193,4 +195,12 @@ class Frontend(Settings):
             return ""
         from farfield.enhance.user_files import fingerprint
 
-        return fingerprint(self.chain, self.folder)
+        return fingerprint(self.chain, self.folder, self.untracked)
+
+    def tracked_paths(self) -> list[Path]:
+        """The files and folders behind the fingerprint, which must stay as they are while a job runs."""
+        if self.built_in:
+            return []
+        from farfield.enhance.user_files import tracked_paths
+
+        return tracked_paths(self.chain, self.folder, self.untracked)

@@ -19,9 +19,11 @@ from farfield import __version__
 from farfield.engines.engine import Engine
 from farfield.errors import FarfieldError, some
 from farfield.formats.atomic import read_json, write_json
+from farfield.jobs.integrity import checksums
 from farfield.jobs.job import RECORD
 from farfield.jobs.outside import declare
 from farfield.jobs.registry import STAGES
+from farfield.jobs.sources import ChangedDuringRun, as_planned
 from farfield.jobs.stored import SPENT, bytes_in, discard, files_in, publish, publish_among
 from farfield.parallel import keep_freed_memory
 from farfield.settings import Settings
@@ -116,6 +118,7 @@ def _record(task: Task, seconds: float) -> dict[str, Any]:
         "peak_mb": _peak_megabytes(),
         "disk_mb": round(bytes_in(task.out) / 2**20, 3),
         "files": sorted((path.name for path in task.out.iterdir()), reverse=True)[:FILES_CHECKED],
+        "checksums": checksums(task.out, files_in(task.out)),
         "notes": task.notes,
         **task.recorded,
     }
@@ -135,7 +138,12 @@ def perform(job: Mapping[str, Any], threads: int, log: TextIO) -> None:
     task.out.mkdir(parents=True)
     task.kept.mkdir(exist_ok=True)
     stage = declare(Path(job["file"])) if "file" in job else STAGES[job["stage"]]
-    stage.load()(task)
+    try:
+        with as_planned(job):
+            stage.load()(task)
+    except ChangedDuringRun:
+        discard(task.kept)  # its checkpoints may come from the changed file
+        raise
     if lacking := [name for name in stage.outputs if not (task.out / name).exists()]:
         raise FarfieldError(f"the stage '{job['stage']}' declares {some(lacking)} among its outputs, but wrote none")
     seconds, shared = time.monotonic() - started, job["stage"] == "results"
