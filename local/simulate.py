@@ -1,4 +1,4 @@
-"""Any clean corpus directory, made into one like REVERB's SimData or like CHiME-2."""
+"""Any clean corpus directory, made into one like REVERB's SimData, like CHiME-2, or into meetings."""
 
 import shutil
 from collections import Counter
@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from farfield.corpora import measured, shoeboxes
+from farfield.corpora import measured, meetings, shoeboxes
 from farfield.corpora.draft import Draft, Request
 from farfield.corpora.mixing import Mixture, Noise, Stretch, record, share_noise
-from farfield.corpora.responses import Scene, Scenes, traits_of
+from farfield.corpora.responses import Scene, Scenes, Traits, traits_of
 from farfield.corpora.sounds import sort_sounds
 from farfield.corpora.sources import Sources
 from farfield.errors import InputError, some
@@ -39,10 +39,15 @@ def draft(request: Request) -> Draft:
     _add_language(task, corpus)
     rate = _commonest_rate(clean["train"])
     responses, noises = sort_sounds(others, request.rirs or (), request.noise or ())
-    like, channels, scenes = _scenes(task, request, responses, rate)
+    like, channels, usable = _array(task, request, responses, rate)
     _describe_origin(task, corpus, like, request.seed or 0)
     stretches = share_noise(noises)
     task.report.note(f"The noise comes from {len(noises)} recordings." if noises else "The noise is synthetic.")
+    if like == "meeting":
+        for name, rooms in _meeting_rooms(task, usable, channels, request.seed or 0).items():
+            _add_meetings(task, name, clean[name], rooms, stretches[name], (rate, channels), request.seed or 0)
+        return task
+    scenes = _scenes(task, like, usable, channels, request.seed or 0)
     for name, utterances in clean.items():
         for position, own in enumerate(utterances):
             seed = request.seed or 0, seed_of(f"{name} {own.id}")
@@ -94,8 +99,8 @@ def _add_language(task: Draft, corpus: Path) -> None:
         task.language["lm.arpa"] = partial(copy, lm)
 
 
-def _scenes(task: Draft, request: Request, paths: list[Path], rate: int) -> tuple[str, int, Scenes]:
-    """The challenge to imitate, the number of channels, and each set's scenes."""
+def _array(task: Draft, request: Request, paths: list[Path], rate: int) -> tuple[str, int, list[Traits]]:
+    """What to imitate, the number of channels, and the responses that have so many."""
     responses = [traits_of(path, rate) for path in paths]
     available = Counter(own.channels for own in responses).most_common(1)[0][0] if responses else 8
     like = request.like or ("chime2" if available == 2 else "reverb")
@@ -107,19 +112,28 @@ def _scenes(task: Draft, request: Request, paths: list[Path], rate: int) -> tupl
         raise InputError(f"{channels} channels are needed, and {what} {available}. Lower --channels.")
     if not responses:
         task.report.note("The rooms are simulated by the image method, and no room is in two sets.")
-        seed = request.seed or 0
-        return (
-            like,
-            channels,
-            shoeboxes.meeting_rooms(channels, seed) if like == "reverb" else shoeboxes.living_rooms(seed),
-        )
+        return like, channels, []
     if narrow := [own.response.path.name for own in responses if own.channels < channels]:
         task.report.note(f"{len(narrow)} responses with fewer than {channels} channels are not used: {some(narrow)}.")
     usable = [own for own in responses if own.channels >= channels]
-    scenes, sentence = (measured.meeting_rooms if like == "reverb" else measured.living_rooms)(usable)
     task.report.note(f"The rooms come from {len(usable)} measured responses.")
+    return like, channels, usable
+
+
+def _scenes(task: Draft, like: str, responses: list[Traits], channels: int, seed: int) -> Scenes:
+    if not responses:
+        return shoeboxes.meeting_rooms(channels, seed) if like == "reverb" else shoeboxes.living_rooms(seed)
+    scenes, sentence = (measured.meeting_rooms if like == "reverb" else measured.living_rooms)(responses)
     task.report.note(sentence)
-    return like, channels, scenes
+    return scenes
+
+
+def _meeting_rooms(task: Draft, responses: list[Traits], channels: int, seed: int) -> dict[str, list[meetings.Room]]:
+    if not responses:
+        return shoeboxes.rooms_with_tables(channels, seed)
+    rooms, sentence = meetings.measured_rooms(responses)
+    task.report.note(sentence)
+    return rooms
 
 
 def _like_reverb(scenes: list[Scene], position: int, training: bool) -> dict[str, tuple[Scene, int | None]]:
@@ -145,6 +159,14 @@ def _mixture(scene: Scene, snr: int | None, stretches: list[Stretch], rng: np.ra
     return Mixture(scene.talker, tuple(noises), snr)
 
 
+def _needs_copy(source: AudioSource, rate: int) -> bool:
+    """Whether clean.scp cannot name the speech where it lies."""
+    if len(source.parts) == 1 and not (source.is_segment or source.has_commands):
+        with suppress(InputError):  # reported when the audio is made
+            return (info := source.info()).rate != rate or info.channels > 1
+    return True
+
+
 def _add_utterance(
     task: Draft,
     name: str,
@@ -154,10 +176,7 @@ def _add_utterance(
     channels: int,
     seed: tuple[int, int],
 ) -> None:
-    source, copy = own.clean or own.audio, True
-    if len(source.parts) == 1 and not (source.is_segment or source.has_commands):
-        with suppress(InputError):  # reported when the audio is made
-            copy = (info := source.info()).rate != rate or info.channels > 1
+    copy = _needs_copy(source := own.clean or own.audio, rate)
     talkers = list(dict.fromkeys(mixture.talker for mixture in mixtures.values()))
     kinds = [*mixtures, *(f"reverberated{number + 1}" for number in range(len(talkers))), *["clean"] * copy]
     arguments = source, tuple(mixtures.values()), rate, channels, seed, copy
@@ -169,10 +188,58 @@ def _add_utterance(
         task.sets[name].append(Utterance(f"{own.id}_{condition}", own.speaker, condition, own.words, *versions))
 
 
+def _lengths(task: Draft, name: str, utterances: list[Utterance], rate: int) -> dict[str, int]:
+    """In samples at `rate`, of the speech that can be read."""
+    lengths = {}
+    for own in utterances:
+        with suppress(InputError):
+            if (info := (own.clean or own.audio).info()).frames:
+                lengths[own.id] = -(-info.frames * rate // info.rate)
+    if unusable := {own.id for own in utterances} - lengths.keys():
+        task.report.left_out(name, unusable, "with unusable audio")
+    return lengths
+
+
+def _add_meetings(
+    task: Draft,
+    name: str,
+    utterances: list[Utterance],
+    rooms: list[meetings.Room],
+    noises: list[Stretch],
+    form: tuple[int, int],
+    seed: int,
+) -> None:
+    """`form` is the sample rate and the number of channels. The meetings take the rooms in turn."""
+    rate, rng = form[0], np.random.default_rng([seed, seed_of(name)])
+    lengths, by_speaker = _lengths(task, name, utterances, rate), dict[str, list[Utterance]]()
+    for own in (own for own in utterances if own.id in lengths):
+        by_speaker.setdefault(own.speaker, []).append(own)
+    size = min(meetings.TALKERS, *(len(room.seats) for room in rooms))
+    for number, talkers in enumerate(meetings.meetings_of(list(by_speaker.values()), size, rng) if lengths else ()):
+        room, recording = rooms[number % len(rooms)], f"{name}_meeting{number + 1}"
+        starts = meetings.take_turns([[lengths[own.id] for own in said] for said in talkers], rate, rng)
+        sentences = {
+            own: meetings.Sentence(source := own.clean or own.audio, room.seats[seat], start, _needs_copy(source, rate))
+            for said, times, seat in zip(talkers, starts, rng.permutation(len(room.seats)), strict=False)
+            for own, start in zip(said, times, strict=True)
+        }
+        length = max(sentence.start + lengths[own.id] for own, sentence in sentences.items()) + rate
+        noise = noises[rng.integers(len(noises))] if noises else None
+        copied = [own for own, sentence in sentences.items() if sentence.copy]
+        arguments = tuple(sentences.values()), length, noise, *form, (seed, seed_of(recording))
+        names = [recording, *(f"{own.id}_clean" for own in copied)]
+        whole, *copies = task.make(name, names, meetings.record_meeting, *arguments)
+        for own, (source, _, start, copy) in sentences.items():
+            audio = AudioSource.from_files(whole, start=start / rate, end=(start + lengths[own.id]) / rate)
+            clean = AudioSource.from_files(copies[copied.index(own)]) if copy else source
+            condition = f"room{room.number}"
+            task.sets[name].append(Utterance(own.id, own.speaker, condition, own.words, audio, clean, None, recording))
+
+
 def _describe_origin(task: Draft, corpus: Path, like: str, seed: int) -> None:
     origin = corpus.name
     with suppress(OSError, ValueError, KeyError, TypeError):
         label = read_json(corpus / "corpus.json")
         origin = f"{label['corpus']} ({label['status']})"
-    challenge = "REVERB's SimData" if like == "reverb" else "CHiME-2"
+    challenge = {"reverb": "REVERB's SimData", "chime2": "CHiME-2", "meeting": "meetings"}[like]
     task.report.note(f"This imitates {challenge} with the speech of {origin} and seed {seed}.", "unofficial")

@@ -8,11 +8,13 @@ from support.corpus import make_corpus
 from support.discs import Tree, contents, generator, prepare, riff_bytes
 from support.reverb_discs import SIMULATED
 
-from farfield.corpora import measured, responses, shoeboxes
+from farfield.corpora import measured, meetings, responses, shoeboxes
 from farfield.corpora.mixing import share_noise
 from farfield.corpora.sounds import sort_sounds
+from farfield.formats.activity import turn_of
 from farfield.formats.corpus import SETS, check_corpus
 from farfield.formats.datadir import read_data_dir
+from farfield.scoring.meetings import is_meeting, overlap_degrees
 
 RATE = 8000
 
@@ -174,3 +176,30 @@ def test_real_rooms_and_noises_are_told_apart_and_ordered(shared, tmp_path):
     scenes, _ = measured.living_rooms([responses.traits_of(path, 16000) for path in sorted(data.glob("brirs/*.wav"))])
     for scene in (scene for name in SETS for scene in scenes[name]):
         assert int(scene.talker.path.stem[-2:]) <= 10 < 25 < min(int(own.path.stem[-2:]) for own in scene.noises)
+
+
+@pytest.mark.parametrize("measured_rooms", [False, True])
+def test_meetings_overlap_and_their_segments_line_up_with_the_clean_speech(clean, tmp_path, measured_rooms):
+    names = [f"Room{n}_near_{seat}" for n in (1, 2, 3) for seat in "ABC"]
+    sources = [write_rooms(tmp_path / "rooms", names)] if measured_rooms else []
+    prepare("simulate", clean, *sources, "--like", "meeting", "--channels", 2, out=tmp_path / "out")
+    assert check_corpus(tmp_path / "out").problems == []
+    for name in SETS:
+        made, given = read_data_dir(tmp_path / "out" / name), read_data_dir(clean / name)
+        assert [(own.id, own.speaker, own.words) for own in made] == [(own.id, own.speaker, own.words) for own in given]
+        assert all(own.recording.startswith(f"{name}_meeting") for own in made)
+        for own in made:
+            heard, dry = own.audio.read().samples, own.clean.read().samples[0]
+            assert heard.shape == (2, len(dry))
+            if measured_rooms:  # their direct sound is the strongest
+                assert abs(correlate(heard[0], dry).argmax() - len(dry) + 1) <= 1
+    turns = [turn_of(own) for own in read_data_dir(tmp_path / "out/train")]
+    assert is_meeting(turns) and set(overlap_degrees(turns)) != {"0"}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_nobody_in_a_meeting_overlaps_with_themselves(seed):
+    rng = np.random.default_rng(seed)
+    lengths = [rng.integers(1, 9000, rng.integers(1, 9)).tolist() for _ in range(4)]
+    for starts, own in zip(meetings.take_turns(lengths, 1000, rng), lengths, strict=True):
+        assert min(starts) >= 0 and len(starts) == len(own) and (np.diff(starts) >= own[:-1]).all()

@@ -26,7 +26,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--channels", type=int, metavar="N", help="reverb: 1, 2 or 8; simulate: any number (default: all there are)")
     add("--lm", type=Path, metavar="FILE", help="reverb, chime2, librispeech: an ARPA model other than the usual one")
     add = parser.add_argument_group("simulate").add_argument
-    add("--like", choices=("reverb", "chime2"), help="default: chime2 for responses of two channels, else reverb")
+    add(
+        "--like",
+        choices=("reverb", "chime2", "meeting"),
+        help="default: chime2 for responses of two channels, else reverb",
+    )
     add("--rirs", type=Path, action="append", metavar="DIR", help="impulse responses, whatever they sound like")
     add("--noise", type=Path, action="append", metavar="DIR", help="noise recordings, whatever they sound like")
     add("--seed", type=int, metavar="N", help="for the noise and the simulated rooms (default: 0)")

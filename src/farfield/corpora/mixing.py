@@ -78,28 +78,28 @@ def record(
         start = direct_path(taps[0])
         if talker not in quiet:
             quiet[talker] = convolve(speech, taps)[:, start : start + len(speech)]
-        noise = sum(_unit(_heard(own, taps, len(speech), rate, rng)) for own in noises)
+        noise = sum(_unit(heard_noise(own, taps, len(speech), rate, rng)) for own in noises)
         noise = noise + SENSOR_NOISE * rng.standard_normal(quiet[talker].shape)
         if snr is None:
             gain = noise_gain(speech, taps[0], start, noise[0], rate)
         else:
-            gain = _level(quiet[talker]) / _level(noise) / 10 ** (snr / 20)
+            gain = level_of(quiet[talker]) / level_of(noise) / 10 ** (snr / 20)
         noisy.append(quiet[talker] + gain * noise)
     made = [*noisy, *quiet.values()]
-    peak, level = max(np.abs(own).max() for own in made), _level(made[-1])
-    gain = min(_level(speech) / level, 0.99 / peak) if level else 1.0
+    peak, level = max(np.abs(own).max() for own in made), level_of(made[-1])
+    gain = min(level_of(speech) / level, 0.99 / peak) if level else 1.0
     return [Audio(gain * own, rate) for own in made] + [Audio(speech[None], rate)] * copy
 
 
-def _level(samples: np.ndarray) -> float:
+def level_of(samples: np.ndarray) -> float:
     return float(np.sqrt(np.mean(np.square(samples, dtype=float))))
 
 
 def _unit(samples: np.ndarray) -> np.ndarray:
-    return samples / (_level(samples) or 1.0)
+    return samples / (level_of(samples) or 1.0)
 
 
-def _heard(noise: Noise, talker: np.ndarray, length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
+def heard_noise(noise: Noise, talker: np.ndarray, length: int, rate: int, rng: np.random.Generator) -> np.ndarray:
     """(channels, length). A recording with enough channels is taken as it is; any other is played in the room."""
     channels = len(talker)
     taps = noise.place.taps(rate)[:channels] if noise.place else _late_part(talker, rate)
@@ -127,7 +127,7 @@ def _excerpt(stretch: Stretch, length: int, rate: int, rng: np.random.Generator)
         samples = resample(read_audio(stretch.path, start, start + wanted), rate).samples
         if samples.shape[1] < length:
             samples = np.take(samples, rng.integers(samples.shape[1]) + np.arange(length), axis=1, mode="wrap")
-        if _level(samples[:, :length]) > 1e-4:
+        if level_of(samples[:, :length]) > 1e-4:
             break
     return samples[:, :length]
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from farfield.corpora.meetings import TALKERS, Room
 from farfield.corpora.responses import Point, Scene, Scenes, Shoebox
 from farfield.formats.corpus import SETS
 from farfield.parallel import seed_of
@@ -27,6 +28,21 @@ def meeting_rooms(channels: int, seed: int) -> Scenes:
                 talker = Shoebox(size, t60, _point(centre, metres, facing, 1.3), circle)
                 scenes[name].append(Scene(talker, (), number, distance))
     return scenes
+
+
+def rooms_with_tables(channels: int, seed: int) -> dict[str, list[Room]]:
+    """The same rooms and array, with talkers who sit around it, 0.6 to 1.4 m away and at least 40 degrees apart."""
+    rooms: dict[str, list[Room]] = {name: [] for name in SETS}
+    for name in SETS:
+        for number, nominal in enumerate(MEETING_ROOMS, 1):
+            rng = np.random.default_rng([seed, seed_of(name), number, TALKERS])
+            size, t60 = _varied(*nominal, rng)
+            centre, facing = _placed(size, 0, rng)
+            circle = tuple(_point(centre, RADIUS, 2 * np.pi * n / 8, 1.1) for n in range(channels))
+            angles = facing + np.radians(360 / TALKERS * np.arange(TALKERS) + rng.uniform(-25, 25, TALKERS))
+            places = [_point(centre, rng.uniform(0.6, 1.4), angle, 1.3) for angle in angles]
+            rooms[name].append(Room(number, tuple(Shoebox(size, t60, place, circle) for place in places)))
+    return rooms
 
 
 def living_rooms(seed: int) -> Scenes:
