@@ -13,6 +13,7 @@ from farfield.jobs.task import Task
 from farfield.scoring.normalisation import AS_WRITTEN, Normaliser
 from farfield.scoring.scored import ScoredUtterance, SystemResult, natural_key
 from farfield.stages.corpus.data import utterances_of
+from farfield.stages.evaluation.attribution import attribute
 
 RESULT = "result.json"
 TEST_SETS = ("dev", "eval")
@@ -51,9 +52,9 @@ def write_outcome(
     task: Task, ctms: Mapping[str, Ctm], chosen: Chosen, engine: str, normaliser: Normaliser = AS_WRITTEN
 ) -> None:
     """`ctms` are by role, and normalised already. The files and the result carry the sets' names."""
-    sets = {}
+    sets, metrics = {}, dict[str, dict[str, list[ScoredUtterance]]]()
     for subset, name in scored_sets(task).items():
-        ctm = ctms[subset]
+        ctm, utterances = ctms[subset], utterances_of(task, f"{subset}_data")
         sets[name] = [
             ScoredUtterance(
                 own.id,
@@ -62,8 +63,10 @@ def write_outcome(
                 normaliser.words(own.words),
                 [word.word for word in ctm.get(own.id, ())],
             )
-            for own in utterances_of(task, f"{subset}_data")
+            for own in utterances
         ]
         write_ctm(task.out / f"{name}.ctm", ctm)
         write_table(task.out / f"{name}.txt", {own.id: " ".join(own.hypothesis) for own in sets[name]})
-    SystemResult(task.full_name, sets, {**chosen, **normaliser.chosen}, engine).save(task.out / RESULT)
+        for metric, entries in attribute(task, name, utterances, sets[name]).items():
+            metrics.setdefault(metric, {})[name] = entries
+    SystemResult(task.full_name, sets, {**chosen, **normaliser.chosen}, engine, metrics=metrics).save(task.out / RESULT)
