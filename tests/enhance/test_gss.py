@@ -115,11 +115,13 @@ def test_the_worst_microphones_of_several_arrays_are_left_out():
     assert len(best_channels(samples, slice(None), RATE, Gss(max_channels=3))) == 3
 
 
-@pytest.mark.parametrize("fault", ["dead", "copy", "loud", "noise", "muted"])
+@pytest.mark.parametrize("fault", ["dead", "copy", "loud", "noise", "muted", "dropout"])
 def test_a_faulty_microphone_does_no_harm(fault):
     samples, voices = meeting(channels=6)
     if fault == "muted":
         samples[:, : RATE + RATE // 2] = 0
+    elif fault == "dropout":
+        samples[1:3, 3 * RATE :] = 0
     else:
         noise = np.random.default_rng(0).standard_normal(samples.shape[1])
         samples[3] = {"dead": 0, "copy": samples[2], "loud": 30 * samples[3], "noise": 0.3 * noise}[fault]

@@ -19,7 +19,7 @@ FEWEST_FRAMES = 60  # in the beamformer's covariances; a shorter segment takes t
 
 def separate(context: Context, rate: int, settings: Gss) -> np.ndarray:
     """The speaker's voice (stop - start,) in the segment."""
-    samples = live_channels(context.samples)
+    samples = _without_dropouts(live_channels(context.samples), rate)
     start, stop = context.start, context.stop
     if len(samples) == 1 or not samples[:, start:stop].any():
         return samples[0, start:stop]
@@ -46,6 +46,16 @@ def separate(context: Context, rate: int, settings: Gss) -> np.ndarray:
     output = np.zeros(mask.shape, np.complex64)
     output[:, inside] = np.einsum("fd,fdt->ft", conjugate, own[:, 0] + 1j * own[:, 1])
     return stft.synthesise((output * np.maximum(mask, np.float32(settings.mask_floor))).T, stop)[start:]
+
+
+def _without_dropouts(samples: np.ndarray, rate: int) -> np.ndarray:
+    """A microphone that is mute for a while would give every talker a second direction. Two are always left."""
+    size = rate // 2
+    sounding = (
+        samples[:, : samples.shape[1] // size * size].reshape(len(samples), samples.shape[1] // size, size).any(axis=2)
+    )
+    steady = (sounding | ~sounding.any(axis=0)).all(axis=1)
+    return samples[steady] if 2 <= steady.sum() < len(samples) else samples
 
 
 def _frame_activity(context: Context, starts: np.ndarray, ends: np.ndarray, planes: np.ndarray) -> np.ndarray:
