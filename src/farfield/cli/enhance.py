@@ -63,6 +63,10 @@ def run(args: argparse.Namespace) -> int:
     written = run_jobs(request, jobs, _prior(args, frontend, allow_commands))
     if scaled := [f"{file.path} (gain {file.gain:.4g})" for file in written if file.gain < 1]:
         _say(f"Scaled down to avoid clipping: {some(scaled)}. --encoding float keeps the level.")
+    if raised := [f"{file.path} (gain {file.gain:.4g})" for file in written if file.gain > 1]:
+        _say(f"Scaled up, as too faint for 16 bits: {some(raised)}. --encoding float keeps the level.")
+    for note in sorted({note for file in written for note in file.notes}):
+        _say(f"Note: {note}: {some(str(file.path) for file in written if note in file.notes)}.")
     where = written[0].path if len(written) == 1 else f"{len(written)} files in {args.out}"
     _say(f"Wrote {where} ({sum(file.seconds for file in written):.1f} s).")
     return 0

@@ -8,6 +8,7 @@ from farfield.enhance import steps
 from farfield.enhance.blocks import Reader, block_spans, in_blocks
 from farfield.enhance.context import Context, alone
 from farfield.enhance.masks import PhasePrior, binary_mask, count_phases, prior_mask
+from farfield.enhance.repair import Repair, Report, ignore
 from farfield.enhance.settings import Frontend
 from farfield.errors import InputError
 
@@ -15,15 +16,28 @@ __all__ = ["PhasePrior", "apply_frontend", "check_channels", "stream_frontend", 
 
 
 def apply_frontend(
-    frontend: Frontend, samples: np.ndarray, rate: int, *, utterance: str = "", prior: PhasePrior | None = None
+    frontend: Frontend,
+    samples: np.ndarray,
+    rate: int,
+    *,
+    utterance: str = "",
+    prior: PhasePrior | None = None,
+    report: Report = ignore,
 ) -> np.ndarray:
     """(channels, n) of full scale 1 -> (n,) float32, aligned with the first channel. Safe to call from threads.
 
     `utterance` names the recording in messages, and finds its file if the front end is a folder.
+    `report` is told of each faulty microphone and damaged stretch, and of what was done about it.
     """
     samples = np.atleast_2d(samples)
     return stream_frontend(
-        frontend, lambda start, stop: samples[:, start:stop], samples.shape[1], rate, utterance=utterance, prior=prior
+        frontend,
+        lambda start, stop: samples[:, start:stop],
+        samples.shape[1],
+        rate,
+        utterance=utterance,
+        prior=prior,
+        report=report,
     )
 
 
@@ -36,22 +50,24 @@ def stream_frontend(
     utterance: str = "",
     prior: PhasePrior | None = None,
     threads: int = 1,
+    report: Report = ignore,
 ) -> np.ndarray:
     """`apply_frontend` for a recording of `length` samples, of which `read(start, stop)` gives (channels, m).
 
     Only the output is ever held whole, unless the front end is the user's own: that sees all of the recording.
     """
-    chain = frontend.chain
+    repair = Repair(frontend.chain, rate, report, frontend.first_channel)
 
-    def enhance(samples: np.ndarray) -> np.ndarray:
-        return run_steps(chain, rotated(samples, frontend), rate, utterance, prior)[0]
+    def run(chain: Sequence[steps.Step], samples: np.ndarray) -> np.ndarray:
+        return run_steps(chain, samples, rate, utterance, prior)[0]
 
     if frontend.folder:
         from farfield.enhance.user import read_enhanced
 
-        return enhance(read_enhanced(frontend.folder, utterance, length, rate))
-    longest = round(frontend.block * rate) if frontend.built_in else length
-    return in_blocks(enhance, read, block_spans(length, longest, rate), threads)
+        return run(frontend.chain, rotated(read_enhanced(frontend.folder, utterance, length, rate), frontend))
+    spans = block_spans(length, round(frontend.block * rate) if frontend.built_in else length, rate)
+    in_order = repair.reader(lambda start, stop: rotated(read(start, stop), frontend), spans)
+    return in_blocks(lambda samples: repair.enhance(run, samples), in_order, spans, threads)
 
 
 def train_prior(frontend: Frontend, recordings: Iterable[tuple[np.ndarray, int]]) -> PhasePrior:

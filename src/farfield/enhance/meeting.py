@@ -8,6 +8,7 @@ import numpy as np
 from farfield.enhance.blocks import Reader, block_spans, join_blocks
 from farfield.enhance.chain import PhasePrior, rotated, run_steps
 from farfield.enhance.context import block_reader, context_of
+from farfield.enhance.repair import Repair, Report, ignore
 from farfield.enhance.settings import Frontend
 from farfield.formats.turns import Turn
 
@@ -29,14 +30,17 @@ class Meeting:
         *,
         name: str = "",
         prior: PhasePrior | None = None,
+        report: Report = ignore,
     ) -> None:
         self.length, self.rate, self.turns, self.prior = length, rate, turns, prior
         chain, self.block = frontend.chain, round(frontend.block * rate)
         first = next((index for index, step in enumerate(chain) if step.reach is not None), 0)
         self.steps, self.in_blocks = chain[first:], frontend.built_in
+        repair = Repair(chain, rate, report, frontend.first_channel)
 
         def earlier(samples: np.ndarray) -> np.ndarray:
-            return run_steps(chain[:first], rotated(samples, frontend), rate, name, prior, keep_channels=True)
+            working = repair.silenced(rotated(samples, frontend))
+            return run_steps(chain[:first], working, rate, name, prior, keep_channels=True)
 
         self.read = block_reader(earlier, read, length, self.block, rate)
 

@@ -8,22 +8,25 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield.enhance.chain import PhasePrior, check_channels, stream_frontend, train_prior
+from farfield.enhance.level import raised
 from farfield.enhance.output import write_float, write_pcm
 from farfield.enhance.settings import Frontend
-from farfield.enhance.user import AUDIO_SUFFIXES, find_enhanced
+from farfield.enhance.user import find_enhanced
 from farfield.errors import InputError, some
 from farfield.formats.activity import Activity
 from farfield.formats.atomic import write_json
 from farfield.formats.audio import AudioInfo
+from farfield.formats.audio_folder import AUDIO_SUFFIXES
 from farfield.formats.datadir import Utterance, write_data_dir
 from farfield.formats.limits import check_channel_limit
 from farfield.formats.notes import note
 from farfield.formats.paths import find_entry
 from farfield.formats.source import AudioSource
-from farfield.inference.enhance_inputs import Recording, find_recordings, is_data_dir
+from farfield.inference.enhance_inputs import Recording, SpanReader, find_recordings, is_data_dir
 from farfield.inference.turn_inputs import are_segments, cut_into_turns, rttm_of
 from farfield.parallel import ordered_map
 from farfield.settings import stored_form
+from farfield.stages.frontend.findings import Findings
 from farfield.stages.frontend.meetings import NOT_IN_RTTM, Meetings, in_order_of_time
 
 SETTINGS_FILE = "frontend.json"  # also marks a data directory as one that may be written again
@@ -38,11 +41,15 @@ class Job(NamedTuple):
 
 
 class Written(NamedTuple):
-    """`gain` is below 1 if the audio was scaled down to avoid clipping."""
+    """`gain` is below 1 if the audio was scaled down to avoid clipping, and above 1 if it was too faint for 16 bits.
+
+    `notes` say what was wrong with the recording, and what was done about it.
+    """
 
     path: Path
     seconds: float
     gain: float
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -134,11 +141,19 @@ def run_jobs(request: Request, jobs: list[Job], prior: PhasePrior | None) -> lis
 
     def run(job: Job, threads: int = 1) -> Written:
         recording, info, _ = job
-        read = _SpanReader(recording.source, info)
+        notes: list[str] = []
         enhanced = stream_frontend(
-            request.frontend, read, info.frames, info.rate, utterance=recording.id, prior=prior, threads=threads
+            request.frontend,
+            SpanReader(recording.source, info),
+            info.frames,
+            info.rate,
+            utterance=recording.id,
+            prior=prior,
+            threads=threads,
+            report=notes.append,
         )
-        return Written(job.target, job.info.seconds, _write(job.target, enhanced, job.info.rate, request.encoding))
+        gain = _write(job.target, enhanced, info.rate, request.encoding)
+        return Written(job.target, info.seconds, gain, tuple(sorted(set(notes))))
 
     written = list(ordered_map(run, [job for job in jobs if job.info.seconds <= block], request.threads))
     for job in (job for job in jobs if job.info.seconds > block):
@@ -155,7 +170,7 @@ def _run_in_context(request: Request, jobs: list[Job], prior: PhasePrior | None)
     activity = Activity(utterances, rttm_of(request.inputs, request.rttm))
     if activity.not_in_rttm:
         note(f"Recordings {NOT_IN_RTTM}: {some(activity.not_in_rttm)}.")
-    meetings = Meetings(request.frontend, activity, None, prior)
+    meetings = Meetings(request.frontend, activity, None, prior, findings := Findings())
 
     def run(utterance: Utterance) -> Written:
         _, info, target = by_id[utterance.id]
@@ -163,23 +178,10 @@ def _run_in_context(request: Request, jobs: list[Job], prior: PhasePrior | None)
 
     affordable = max(1, CHANNELS_IN_FLIGHT // max(job.info.channels for job in jobs))
     written = list(ordered_map(run, utterances, min(request.threads, affordable)))
+    for message, names in findings.listed():
+        note(f"{message}: {some(names)}.")
     _write_tables(request, jobs)
     return written
-
-
-@dataclass(frozen=True)
-class _SpanReader:
-    """Reads samples `start` to `stop` of a source, and no more of its files."""
-
-    source: AudioSource
-    info: AudioInfo
-
-    def __call__(self, start: int, stop: int) -> np.ndarray:
-        if (start, stop) == (0, self.info.frames):
-            return self.source.read().samples
-        rate = self.info.rate
-        first = round(self.source.start * rate)
-        return replace(self.source, start=(first + start) / rate, end=(first + stop) / rate).read().samples
 
 
 def _write(path: Path, samples: np.ndarray, rate: int, encoding: str) -> float:
@@ -187,7 +189,8 @@ def _write(path: Path, samples: np.ndarray, rate: int, encoding: str) -> float:
         write_float(path, samples, rate)
         return 1.0
     container = "FLAC" if path.suffix.lower() == ".flac" else "WAV"
-    return write_pcm(path, samples, rate, bits=int(encoding.removeprefix("pcm")), container=container)
+    samples, gain = raised(samples) if encoding == "pcm16" else (samples, 1.0)
+    return gain * write_pcm(path, samples, rate, bits=int(encoding.removeprefix("pcm")), container=container)
 
 
 def _write_tables(request: Request, jobs: list[Job]) -> None:
@@ -216,7 +219,7 @@ def prior_from_audio(frontend: Frontend, path: Path, allow_commands: bool = True
         for recording in find_recordings([path], source=source, allow_commands=allow_commands):
             info = recording.source.info()
             check_channels(frontend.pbm, info.channels, recording.label)
-            read, block = _SpanReader(recording.source, info), round(frontend.block * info.rate)
+            read, block = SpanReader(recording.source, info), round(frontend.block * info.rate)
             for start in range(0, info.frames, block):
                 yield read(start, min(start + block, info.frames)), info.rate
 

@@ -22,6 +22,7 @@ from farfield.formats.text import read_text
 from farfield.jobs.task import Task
 from farfield.stages.corpus.data import utterances_of
 from farfield.stages.corpus.recordings import source_of
+from farfield.stages.frontend.findings import Findings
 
 NOT_IN_RTTM = "not in the RTTM file, so their segments say who speaks when"
 
@@ -33,7 +34,15 @@ def in_order_of_time(utterances: Iterable[Utterance]) -> list[Utterance]:
 class Meetings:
     """`rate` is that of the output; None keeps each recording's. Safe on any thread, and quickest in order of time."""
 
-    def __init__(self, frontend: Frontend, activity: Activity, rate: int | None, prior: PhasePrior | None) -> None:
+    def __init__(
+        self,
+        frontend: Frontend,
+        activity: Activity,
+        rate: int | None,
+        prior: PhasePrior | None,
+        findings: Findings | None = None,
+    ) -> None:
+        self._findings = findings or Findings()
         self._frontend, self._activity, self._rate, self._prior = frontend, activity, rate, prior
         self._meeting, self._lock = lru_cache(maxsize=1)(self._open), threading.Lock()
 
@@ -63,7 +72,9 @@ class Meetings:
 
         turns = self._activity.turns(recording) if recording else []
         length = -(-info.frames * rate // info.rate)
-        return Meeting(self._frontend, read, length, rate, turns, name=name, prior=self._prior)
+        return Meeting(
+            self._frontend, read, length, rate, turns, name=name, prior=self._prior, report=self._findings.about(name)
+        )
 
 
 def activity_of(task: Task) -> Activity:
