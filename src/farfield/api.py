@@ -1,4 +1,4 @@
-"""The Python interface: front ends, ROVER, scoring and transcription. Only the names in `__all__` are stable."""
+"""The Python interface: front ends, measures, ROVER, scoring and transcription. Only `__all__` is stable."""
 
 import os
 import tempfile
@@ -29,6 +29,7 @@ __all__ = [
     "FarfieldError",
     "InputError",
     "enhance",
+    "measure",
     "read_audio",
     "read_ctm",
     "rover",
@@ -76,6 +77,27 @@ def enhance(
         raise InputError(f"The recipe {recipe} has no front end '{frontend}'. {suggestion(frontend, known)}")
     histogram = None if prior is None else PhasePrior.load(Path(prior))
     return apply_frontend(known[frontend], *_checked(samples, rate), prior=histogram)
+
+
+def measure(
+    enhanced: np.ndarray,
+    rate: int,
+    reference: np.ndarray | None = None,
+    *,
+    names: Sequence[str] | None = None,
+    align: bool = False,
+) -> dict[str, float]:
+    """The signal measures of one utterance, as `farfield measure` gives them. One that is undefined for it is NaN.
+
+    Of (channels, n), the first channel is measured.
+    """
+    from farfield.inference.measure_files import choose_measures
+    from farfield.scoring.measures.utterance import measure_utterance
+
+    measures = choose_measures([names] if isinstance(names, str) else names, reference is not None)
+    clean = None if reference is None else _checked(reference, rate).samples[0]
+    values = measure_utterance(measures, _checked(enhanced, rate).samples[0], clean, int(rate), align).values
+    return {own.metric.name: values.get(own.metric.name, float("nan")) for own in measures}
 
 
 def rover(systems: Sequence[Ctm | File], **voting: Any) -> Ctm:

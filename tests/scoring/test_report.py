@@ -12,7 +12,7 @@ import pytest
 from support.runs import run_jobs, table
 from support.scored import csv_rows, perform_results
 
-from farfield.scoring.axes import linear_axis, log_axis
+from farfield.scoring.figures.axes import linear_axis, log_axis
 from farfield.scoring.gains import path_to, step_to_combination, step_to_system
 from farfield.scoring.report.sound import spectrogram
 

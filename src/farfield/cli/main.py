@@ -12,12 +12,13 @@ from farfield.errors import FarfieldError, suggestion
 
 COMMANDS = {
     "run": "run a recipe, or some of its targets",
-    "list": "list the recipes, or one recipe's systems and stages",
+    "list": "list the recipes, one recipe's systems and stages, or a table's rows",
     "status": "show what is done, stale and failed in a work directory",
     "prepare": "turn a corpus as it is shipped into a corpus directory",
     "check": "report every problem of a corpus directory",
     "enhance": "run a front end on audio files, folders or a data directory",
     "score": "count the word errors of a hypothesis file",
+    "measure": "compute signal measures of enhanced speech",
     "rover": "combine CTM files by voting",
     "transcribe": "run a finished system on audio files or a data directory",
     "export": "write a finished system as a Kaldi exp/ directory",

@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 from farfield.compat.moved import MODULES, NAMES
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Class = TypeVar("Class", bound=type)
 
 
 def _named_today(module: ModuleType, today: str) -> Any:
@@ -65,5 +66,20 @@ def former_arguments(**today: str) -> Callable[[Function], Function]:
 
         cast(Any, accepting).former_arguments = today
         return cast(Function, accepting)
+
+    return decorate
+
+
+def former_fields(**today: str) -> Callable[[Class], Class]:
+    """Lets a dataclass take, and show, the former names of its fields too: `@former_fields(old="new")`."""
+
+    def alias(name: str) -> property:
+        return property(lambda self: getattr(self, name), lambda self, value: setattr(self, name, value))
+
+    def decorate(kind: Class) -> Class:
+        cast(Any, kind).__init__ = former_arguments(**today)(cast(Any, kind).__init__)
+        for old, new in today.items():
+            setattr(kind, old, alias(new))
+        return kind
 
     return decorate

@@ -11,6 +11,7 @@ from farfield.formats.paths import find_similar
 from farfield.jobs.outside import declare
 from farfield.recipe.expand import Tree, expand_models, inherited, likeness, merge
 from farfield.recipe.limits import LONGEST_CHAIN, MOST_SHARDS, PastLimit
+from farfield.recipe.measures import measures_in_full
 from farfield.recipe.messages import explain
 from farfield.recipe.schema import Recipe
 from farfield.recipe.yaml_text import parse_yaml, read_yaml
@@ -78,6 +79,8 @@ def _anchor_paths(layer: Tree, folder: Path, homes: dict[str, Path]) -> None:
         layer["stages"] = [
             str(find_similar(folder, str(own))) for own in ([stages] if isinstance(stages, str) else stages)
         ]
+    if "measures" in layer:
+        layer["measures"] = measures_in_full(layer["measures"], folder)
     for table in layer["tables"].values() if isinstance(layer.get("tables"), dict) else ():
         if isinstance(table, dict) and str(table.get("published", "")).lower().endswith(".csv"):
             table["published"] = str(find_similar(folder, str(table["published"])))

@@ -13,6 +13,7 @@ from farfield.formats.sets import SetNames
 from farfield.jobs.registry import engine_stages
 from farfield.recipe.cluster import Cluster
 from farfield.recipe.kinds import Discriminative, Model, check_models
+from farfield.recipe.measures import Measures
 from farfield.recipe.passes import Passes
 from farfield.recipe.subspace import SpeakerVectors
 from farfield.recipe.sweeps import read_sweeps
@@ -125,6 +126,8 @@ class Recipe(Settings):
     passes: Passes = Field(default_factory=Passes)
     scoring: Scoring = Field(default_factory=Scoring)
     combinations: dict[Name, Combination] = Field(default_factory=dict)
+    measures: Measures | None = None
+    """Measure the speech behind each front end of the targets. A list of names is enough."""
     tables: dict[Name, Table] = Field(default_factory=dict)
     wordhmm: WordHmm | None = None
     rirs: str | None = None

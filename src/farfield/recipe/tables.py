@@ -1,24 +1,27 @@
-"""The tables and figures that a recipe declares. docs/scoring.md has an example of each kind."""
+"""The tables and figures that a recipe declares. docs/tables.md has an example of each kind."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Sequence
+from typing import Annotated, Any, Self
 
-from pydantic import Field, NonNegativeFloat, StringConstraints, model_validator
+from pydantic import Field, NonNegativeFloat, StringConstraints, field_validator, model_validator
 
+from farfield.errors import suggestion
 from farfield.settings import Settings
 
 Systems = Annotated[tuple[str, ...], Field(min_length=1)]
+Decimals = Annotated[int, Field(ge=0, le=10)]
 FileName = Annotated[str, StringConstraints(pattern=r"^\w[\w.-]*$")]
 
 
 class Row(Settings):
-    """A line of a WER table."""
+    """A line of a table. A plain name stands for its `system`."""
 
     label: str = ""
     """By default, the name of its system."""
     section: str = ""
     """A heading for this row and those that follow it."""
     system: str | None = None
-    """A system or a combination."""
+    """A system, a combination, or FRONTEND.measures."""
     systems: dict[str, str] = Field(default_factory=dict)
     """In place of `system`: several side by side, each under its heading."""
     published: str | None = None
@@ -31,6 +34,10 @@ class Row(Settings):
         if self.systems and (self.published or not self.label):
             raise ValueError("a row with `systems` needs a `label`, and finds its published figures by their names")
         return self
+
+    @property
+    def title(self) -> str:
+        return self.label or self.system or ""
 
     @property
     def by_heading(self) -> dict[str, str]:
@@ -88,8 +95,12 @@ class Table(Settings):
     """One line."""
     note: str = ""
     """Sentences that stand under it."""
-    sets: tuple[Literal["dev", "eval"], ...] = Field(("eval",), min_length=1)
-    """Each has its own columns. A figure takes one."""
+    sets: tuple[str, ...] = Field(("eval",), min_length=1)
+    """Each has its own columns. Where no set has the name, `dev` is the tuning set and `eval` every test set.
+    A figure takes one."""
+    metrics: tuple[str, ...] = Field(("wer",), min_length=1)
+    """Each has its own columns: `wer`, `cpwer`, `tcpwer`, or a signal measure of each row's front end. With several,
+    `conditions` is `[]` unless it is given."""
     conditions: tuple[str, ...] | None = None
     """Those that get a column, of which `all` pools the words. By default, or if the corpus has none of these,
     all of the corpus's. With `[]` only the averages remain. A figure takes one, by default `all`."""
@@ -97,6 +108,20 @@ class Table(Settings):
     """Columns with the plain mean of these conditions' WERs. Unless `conditions` picks some, the corpus's
     other conditions get the column `Mean`."""
     rows: tuple[Row, ...] = ()
+    reference: str | None = None
+    """The label or the system of one row. A dagger marks each figure that differs significantly from that row's."""
+    significance: float = Field(0.05, gt=0, lt=1)
+    """The p-value below which a difference is marked."""
+    bold: bool = False
+    """Set the best figure of each column in bold."""
+    decimals: Decimals | dict[str, Decimals] | None = None
+    """For all metrics, or by metric. By default 2, and 3 for `stoi`."""
+    titles: dict[str, str] = Field(default_factory=dict)
+    """Column titles, in place of the names of sets, metrics, conditions and averages."""
+    maths: bool = False
+    """Set `$...$` in its titles, labels and note as LaTeX's maths. Otherwise a dollar is a dollar."""
+    wide: bool = False
+    """Span both columns of a paper, as `table*`."""
     published: str | None = None
     """Figures to cite beside the measured ones: the name of a file in recipes/published/, or the path of a CSV file."""
     source: str = ""
@@ -111,6 +136,28 @@ class Table(Settings):
     """That of the vertical axis of a figure with `series`."""
     log_x: bool = False
     """Make the horizontal axis logarithmic."""
+
+    @field_validator("rows", mode="before")
+    @classmethod
+    def _named_rows(cls, rows: Any) -> Any:
+        return [{"system": own} if isinstance(own, str) else own for own in rows] if isinstance(rows, list) else rows
+
+    @model_validator(mode="after")
+    def _check_columns(self) -> Self:
+        if len(set(self.metrics)) < len(self.metrics):
+            raise ValueError("`metrics` names one twice")
+        if not self.rows and (self.metrics != ("wer",) or self.reference):
+            raise ValueError("`metrics` and `reference` are for a table with `rows`")
+        for name in (
+            [own for own in self.decimals if own not in self.metrics] if isinstance(self.decimals, dict) else ()
+        ):
+            raise ValueError(
+                f"`decimals` names '{name}', which is not among `metrics`. {suggestion(name, self.metrics)}"
+            )
+        if self.reference and len(self._rows_called(self.reference)) != 1:
+            names = {own for row in self.rows for own in (row.label, row.system) if own} - {self.reference}
+            raise ValueError(f"`reference` must name exactly one row. {suggestion(self.reference, names)}")
+        return self
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -131,3 +178,28 @@ class Table(Settings):
         """All that it shows, each once."""
         names = [name for row in self.rows for name in row.by_heading.values()]
         return list(dict.fromkeys([*names, *(name for series in self.series for name in series.systems)]))
+
+    def _rows_called(self, name: str) -> list[Row]:
+        return [row for row in self.rows if row.label == name] or [row for row in self.rows if row.system == name]
+
+    @property
+    def reference_row(self) -> Row | None:
+        return self._rows_called(self.reference)[0] if self.reference else None
+
+    @property
+    def texts(self) -> list[str]:
+        """All that its author wrote for the reader."""
+        labels = [text for row in self.rows for text in (row.label, row.section, *row.systems)]
+        labels += [series.label for series in self.series]
+        return [self.title, self.note, self.x_label, self.y_label, *self.titles.values(), *self.averages, *labels]
+
+    def decimals_of(self, metric: str, default: int) -> int:
+        if isinstance(self.decimals, dict):
+            return self.decimals.get(metric, default)
+        return default if self.decimals is None else self.decimals
+
+    def sets_among(self, scored: Sequence[str], tuning: str | None) -> list[str]:
+        """The names of its sets. If the corpus has none of them, all that are scored."""
+        roles = {"dev": [own for own in scored if own == tuning], "eval": [own for own in scored if own != tuning]}
+        named = [own for name in self.sets for own in ([name] if name in scored else roles.get(name, ()))]
+        return list(dict.fromkeys(named or scored))

@@ -13,8 +13,8 @@ _SEED = 2004
 _DRAWS_AT_ONCE = 1 << 20
 
 
-class Sample(Protocol):
-    """An utterance's part in a figure, which is the sum of the amounts over the sum of the weights."""
+class Labelled(Protocol):
+    """What groups an utterance with others."""
 
     @property
     def id(self) -> str: ...
@@ -24,6 +24,11 @@ class Sample(Protocol):
     def condition(self) -> str: ...
     @property
     def reference(self) -> tuple[str, ...]: ...
+
+
+class Sample(Labelled, Protocol):
+    """An utterance's part in a figure, which is the sum of the amounts over the sum of the weights."""
+
     @property
     def weight(self) -> float: ...
     @property

@@ -1,6 +1,6 @@
-"""Which scored system is one step short of which: by a pass, a model, a front end or its features."""
+"""Which scored system is one step short of which: by a pass, a model, a step of its front end or its features."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -12,29 +12,67 @@ class Step(NamedTuple):
     what: str
 
 
-def _candidates(name: str, earlier_models: Sequence[str]) -> Iterator[Step]:
-    """In order of preference."""
-    frontend, features, model, *passes = name.split(".")
-    for own in reversed(passes):
-        yield Step(".".join([frontend, features, model, *(other for other in passes if other != own)]), f"+ {own}")
-    for earlier in earlier_models:
+class Chain(NamedTuple):
+    """A front end: its steps as (name, settings), and all else about it, which two must share to be compared.
+
+    `plain` names the front end that is left when every step is taken out.
+    """
+
+    steps: tuple[tuple[str, Hashable], ...]
+    rest: Hashable = None
+    plain: str = "ch1"
+
+
+def _chains_by_name(frontends: Collection[str]) -> dict[str, Chain]:
+    """Where the front ends are not known, `ds_derev` is taken for `ds` and then `derev`."""
+    return {
+        name: Chain(() if name in _PLAIN else tuple((step, None) for step in name.split("_"))) for name in frontends
+    }
+
+
+def _plainer(frontend: str, chains: Mapping[str, Chain]) -> Iterator[tuple[int, str, str]]:
+    """The front ends that only lack some steps, the last steps first: how many, the name, and a label."""
+    own = chains.get(frontend, Chain(()))
+    for count in range(len(own.steps) - 1, -1, -1):
+        for kept in combinations(range(len(own.steps)), count):
+            wanted = tuple(own.steps[index] for index in kept)
+            names = [name for name, other in chains.items() if (other.steps, other.rest) == (wanted, own.rest)]
+            added = [name for index, (name, _) in enumerate(own.steps) if index not in kept]
+            for name in sorted(names, key=lambda name: (name != own.plain, name not in _PLAIN)):
+                yield len(added), name, f"{name} → {frontend}" + f" ({' and '.join(added)})" * (len(added) > 1)
+
+
+def _candidates(name: str, earlier_models: Sequence[str], chains: Mapping[str, Chain]) -> Iterator[tuple[int, Step]]:
+    """Each with the number of things that it lacks, and otherwise in order of preference."""
+    frontend, *rest = name.split(".")
+    named, passes = rest[:2], rest[2:]
+    for count in range(len(passes) - 1, -1, -1):
+        for kept in combinations(passes, count):
+            added = " ".join(f"+ {own}" for own in passes if own not in kept)
+            yield len(passes) - count, Step(".".join([frontend, *named, *kept]), added)
+    for earlier in earlier_models if len(named) == 2 else ():
         for count in range(len(passes), -1, -1):
             for kept in combinations(passes, count):
-                yield Step(".".join([frontend, features, earlier, *kept]), f"{earlier} → {model}")
-    steps = frontend.split("_")
-    for plainer in [*("_".join(steps[:count]) for count in range(len(steps) - 1, 0, -1)), *_PLAIN]:
-        if frontend not in _PLAIN:
-            yield Step(".".join([plainer, features, model, *passes]), f"{plainer} → {frontend}")
-    if features != "mfcc":
-        yield Step(".".join([frontend, "mfcc", model, *passes]), f"mfcc → {features}")
+                what = " ".join([f"{earlier} → {named[1]}", *(f"+ {own}" for own in passes if own not in kept)])
+                yield 1 + len(passes) - count, Step(".".join([frontend, named[0], earlier, *kept]), what)
+    for count, plainer, what in _plainer(frontend, chains):
+        yield count, Step(".".join([plainer, *rest]), what)
+    if len(named) == 2 and named[0] != "mfcc":
+        yield 1, Step(".".join([frontend, "mfcc", *rest[1:]]), f"mfcc → {named[0]}")
+    if len(named) == 2 and not passes:  # the pass of a pretrained recogniser
+        yield 1, Step(f"{frontend}.{named[0]}", f"+ {named[1]}")
 
 
-def step_to_system(name: str, earlier_models: Sequence[str], scored: Collection[str]) -> Step | None:
-    if name.count(".") < 2:
+def step_to_system(
+    name: str, earlier_models: Sequence[str], scored: Collection[str], chains: Mapping[str, Chain] | None = None
+) -> Step | None:
+    """From the scored system that lacks the least. If that is more than one step, the label names them all."""
+    if "." not in name:
         return None
-    return next(
-        (step for step in _candidates(name, earlier_models) if step.before in scored and step.before != name), None
-    )
+    if chains is None:
+        chains = _chains_by_name(sorted({own.partition(".")[0] for own in [name, *scored]}))
+    found = [own for own in _candidates(name, earlier_models, chains) if own[1].before in scored]
+    return min((own for own in found if own[1].before != name), key=lambda own: own[0], default=(0, None))[1]
 
 
 def step_to_combination(members: Sequence[str], dev_rates: Mapping[str, float]) -> Step | None:

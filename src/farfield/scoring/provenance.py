@@ -25,9 +25,11 @@ class Provenance(NamedTuple):
     corpus: str = ""
     notes: tuple[str, ...] = ()
 
-    def standing(self, cited: str | None = None) -> str:
+    def status_for(self, cited: str | None = None) -> str:
         """The status, as seen from a paper on the corpus `cited`."""
         return "other" if cited and self.status in _PHRASES and cited != self.corpus else self.status
+
+    standing = status_for  # its former name
 
     def sentence(self, cited: str | None = None) -> str:
         paper = f"the official {_TITLES.get(cited, cited)} corpus" if cited else "an official corpus"

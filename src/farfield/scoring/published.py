@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+from collections.abc import Collection
 from pathlib import Path
 from typing import TypedDict
 
@@ -57,19 +58,21 @@ def _figure(text: str, place: str) -> str:
     raise InputError(f"{place}: '{text}' is no WER. Write it in percent with a decimal point, as in 12.5.")
 
 
-def read_published(path: Path) -> Published:
-    """A blank cell or a dash is a figure that the paper does not give."""
+def read_published(path: Path, sets: Collection[str] = ()) -> Published:
+    """A blank cell or a dash is a figure that the paper does not give. `sets` are allowed beside dev and eval."""
     (_, first), *lines = _lines(path) or [(1, [])]
     header = _header(path, first)
     published: Published = {}
+    known = dict.fromkeys([*_SETS, *sets])
     for number, cells in lines:
         place = f"{path}, line {number}"
         if any(cell for index, cell in enumerate(cells) if not "".join(header[index : index + 1])):
             raise InputError(f"{place}: it has a cell that no column of the first line names")
         line = dict(zip(header, cells, strict=False))
-        row, subset = line.get("row", ""), line.get("set", "").lower()
-        if not row or subset not in _SETS:
-            raise InputError(f"{place}: it needs a `row`, and dev or eval as its `set`")
+        row, subset = line.get("row", ""), line.get("set", "")
+        subset = subset if subset in sets else subset.lower()
+        if not row or subset not in known:
+            raise InputError(f"{place}: it needs a `row`, and {' or '.join(known)} as its `set`")
         if subset in published.setdefault(row, {}):
             raise InputError(f"{place}: '{row}' already has figures for {subset}")
         given = {key: own for key, own in line.items() if key not in _WORDS and own not in _BLANKS}

@@ -7,12 +7,16 @@ import unicodedata
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from farfield.scoring.bootstrap import Bootstrap, Comparison, Interval, Unit
-from farfield.scoring.scored import ScoredUtterance, SystemResult, grouped, natural_key, pooled
+from farfield.scoring.bootstrap import Bootstrap, Comparison, Interval, Labelled, Sample, Unit
+from farfield.scoring.estimates import Estimate, compare, estimate
+from farfield.scoring.scored import SystemResult, grouped, natural_key, pooled
+from farfield.scoring.variants import seeds_of
 from farfield.scoring.wer import Errors
 
+Item = TypeVar("Item", bound=Labelled)
+Key = TypeVar("Key", bound=Hashable)
 ALL = "all"
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\w.+-]*$)")  # What a spreadsheet would run; -6dB is harmless.
 
@@ -24,11 +28,15 @@ class Cell(NamedTuple):
 
 @dataclass
 class SetTable:
-    """The figures of one set: cells by system and condition, and the paired tests on its pooled words."""
+    """The figures of one set, by system and condition, and the paired tests on its pooled words.
+
+    `cells` has each run. `means` and `comparisons` take the seeds of a system together, under its name without a seed.
+    """
 
     name: str
     cells: dict[str, dict[str, Cell]] = field(default_factory=dict)
     comparisons: dict[tuple[str, str], Comparison] = field(default_factory=dict)
+    means: dict[str, dict[str, Estimate]] = field(default_factory=dict)
 
     @property
     def conditions(self) -> list[str]:
@@ -37,39 +45,50 @@ class SetTable:
         return sorted(names, key=lambda name: (name == ALL, natural_key(name)))
 
 
-def tabulate(results: Sequence[SystemResult], unit: Unit = "sentence") -> list[SetTable]:
-    """One table for each set, dev before eval."""
-    names = sorted({name for result in results for name in result.sets}, key=natural_key)
-    return [_tabulate_set(name, {r.name: r.sets[name] for r in results if name in r.sets}, unit) for name in names]
+def tabulate(results: Sequence[SystemResult], unit: Unit = "sentence", tuning: str | None = "dev") -> list[SetTable]:
+    """One table for each set, with the tuning set first."""
+    names = dict.fromkeys(name for result in sorted(results, key=lambda own: own.stale) for name in result.sets)
+    return [
+        _tabulate_set(name, [result for result in results if name in result.sets], unit)
+        for name in sorted(names, key=lambda name: name != tuning)
+    ]
 
 
-def _tabulate_set(name: str, systems: dict[str, list[ScoredUtterance]], unit: Unit) -> SetTable:
-    table = SetTable(name, {system: {} for system in systems})
+def _tabulate_set(name: str, results: Sequence[SystemResult], unit: Unit) -> SetTable:
+    systems, runs = {result.name: result.sets[name] for result in results}, seeds_of(results)
+    table = SetTable(name, {system: {} for system in systems}, means={system: {} for system in runs})
     for members in comparable(systems):
-        parts = [by_condition(systems[system]) for system in members]
+        parts, index = [by_condition(systems[own]) for own in members], {own: k for k, own in enumerate(members)}
+        seeded = {
+            system: rows
+            for system, seeds in runs.items()
+            if (rows := {seed: index[run.name] for seed, run in seeds.items() if run.name in index})
+        }
         for condition in parts[0]:
             bootstrap = Bootstrap([part[condition] for part in parts], unit)
-            for index, system in enumerate(members):
-                table.cells[system][condition] = Cell(pooled(parts[index][condition]), bootstrap.interval(index))
+            for system, row in index.items():
+                table.cells[system][condition] = Cell(pooled(parts[row][condition]), bootstrap.interval(row))
+            for system, seeds in seeded.items():
+                table.means[system][condition] = estimate(bootstrap, seeds)
             if condition == ALL:
-                for first, second in combinations(range(len(members)), 2):
-                    table.comparisons[members[first], members[second]] = bootstrap.compare(first, second)
+                for first, second in combinations(seeded, 2):
+                    table.comparisons[first, second] = compare(bootstrap, seeded[first], seeded[second])
     return table
 
 
-def by_condition(utterances: list[ScoredUtterance]) -> dict[str, list[ScoredUtterance]]:
+def by_condition(utterances: list[Item]) -> dict[str, list[Item]]:
     """In natural order, and then `all`."""
     return {**grouped(utterances, _condition), ALL: utterances}
 
 
-def _condition(utterance: ScoredUtterance) -> str:
+def _condition(utterance: Labelled) -> str:
     """A corpus's own condition `all` must not pass for the pooled set."""
     return f"{ALL} (condition)" if utterance.condition == ALL else utterance.condition
 
 
-def comparable(systems: Mapping[str, list[ScoredUtterance]]) -> list[list[str]]:
+def comparable(systems: Mapping[Key, Sequence[Sample]]) -> list[list[Key]]:
     """Groups of systems with the same references. A stale result may come from an earlier corpus."""
-    groups: dict[Hashable, list[str]] = {}
+    groups: dict[Hashable, list[Key]] = {}
     for name, utterances in systems.items():
         key = frozenset((each.id, each.speaker, each.condition, each.reference) for each in utterances)
         groups.setdefault(key, []).append(name)

@@ -6,11 +6,14 @@ from farfield.errors import InputError, some, suggestion
 from farfield.jobs.job import Job
 from farfield.jobs.registry import STAGES
 from farfield.recipe.names import System, parse_combination, parse_system, untrained_iteration
-from farfield.recipe.tables import Histograms
+from farfield.recipe.tables import Histograms, Table
+from farfield.scoring.measures.catalogue import MEASURES
+from farfield.scoring.measures.measured import SUFFIX
+from farfield.scoring.metrics import ERROR_RATES
 from farfield.systems import speech, wordhmm
 from farfield.systems.planner import Planner, once
 
-_OWN_FILES = ("wer", "comparisons")
+_OWN_FILES = ("wer", "comparisons", "measures")
 _WITHOUT = {
     "train": "the corpus has no training set",
     "lexicon": "the corpus has no lexicon",
@@ -25,7 +28,15 @@ def check_table_names(plan: Planner) -> None:
             raise InputError(f"tables.{name}: a stage, a system, a combination or a file of results/ has this name")
 
 
-def _lacking_audio(plan: Planner, frontend: str, subsets: Sequence[str]) -> str | None:
+def check_columns(plan: Planner, table: Table) -> None:
+    sets = {"dev", "eval", *map(plan.set_name, plan.scored_sets)}
+    metrics = {*ERROR_RATES, *MEASURES, *(plan.recipe.measures.own if plan.recipe.measures else ())}
+    for key, names, known in (("sets", table.sets, sets), ("metrics", table.metrics, metrics)):
+        for name in [own for own in names if own not in known]:
+            raise InputError(f"`{key}` names '{name}', which is unknown. {suggestion(name, known)}")
+
+
+def lacking_audio(plan: Planner, frontend: str, subsets: Sequence[str]) -> str | None:
     settings = plan.recipe.frontends[frontend]
     for subset in subsets:
         if not speech.has_audio(plan, settings.source, subset):
@@ -39,14 +50,15 @@ def _obstacle(plan: Planner, system: System) -> str | None:
     trained_on = plan.recipe.frontends[system.frontend].train or system.frontend
     return (
         next((reason for part, reason in _WITHOUT.items() if part in plan.corpus.lacking), None)
-        or _lacking_audio(plan, system.frontend, plan.scored_sets)
-        or _lacking_audio(plan, trained_on, ("train",))
+        or lacking_audio(plan, system.frontend, plan.scored_sets)
+        or lacking_audio(plan, trained_on, ("train",))
         or untrained_iteration(system, plan.recipe)
     )
 
 
 def _members(plan: Planner, name: str) -> list[System]:
     """None for a whole-word system, or for a name that planning will refuse."""
+    name = name.partition("@")[0]
     parts = name.split(".")
     if len(parts) > 2:
         return [parse_system(name, plan.recipe)]
@@ -58,7 +70,9 @@ def obstacles(plan: Planner, table: str) -> dict[str, str]:
     """The systems that a table leaves out, each with the reason."""
     found = {}
     for name in plan.recipe.tables[table].systems:
-        reasons = (_obstacle(plan, member) for member in _members(plan, name))
+        reasons = [_obstacle(plan, member) for member in _members(plan, name)]
+        if (frontend := name.partition("@")[0].removesuffix(SUFFIX)) in plan.recipe.frontends:
+            reasons.append(lacking_audio(plan, frontend, plan.scored_sets))
         if reason := next(filter(None, reasons), None):
             found[name] = reason
     if len(found) == len(plan.recipe.tables[table].systems):  # the full message has the remedy

@@ -2,13 +2,14 @@
 
 import pkgutil
 from collections.abc import Sequence
+from functools import partial
 from typing import cast
 
 from farfield.errors import InputError, some, suggestion
 from farfield.jobs.job import Job, with_ancestors
 from farfield.jobs.registry import STAGES
 from farfield.recipe.names import parse_system
-from farfield.systems import recognition, tables, variants, wordhmm
+from farfield.systems import measures, recognition, tables, variants, wordhmm
 from farfield.systems.planner import INSTALL_TORCH, Planner, once
 
 
@@ -19,7 +20,11 @@ def scored(plan: Planner, name: str) -> Job:
 
 def _last_job(plan: Planner, name: str) -> Job:
     parts, recipe = name.split("."), plan.recipe
-    if len(parts) > 1 and parts[-1] in STAGES and (function := STAGES[parts[-1]].plan):
+    if (
+        len(parts) > 1
+        and parts[-1] in STAGES.keys() - recipe.combinations.keys()
+        and (function := STAGES[parts[-1]].plan)
+    ):
         return cast(Job, pkgutil.resolve_name(function)(plan, name.rpartition(".")[0]))
     if whole_word := wordhmm.scored(plan, name):
         return whole_word
@@ -51,6 +56,7 @@ def _table_jobs(plan: Planner, name: str) -> list[Job]:
     try:
         if table.histograms:
             return [tables.histogram_prior(plan, table.histograms)]
+        tables.check_columns(plan, table)
         left_out = left_out_of(plan, name)
         jobs = [job for system in table.systems if system not in left_out for job in _swept(plan, system)]
         if not jobs:
@@ -73,7 +79,8 @@ def plan_targets(plan: Planner, targets: Sequence[str]) -> list[Job]:
     stages, names = [name for name in targets if name in STAGES], named_targets(plan, targets)
     if not names:
         raise InputError("the recipe has no `targets`. Name a system, such as ch1.mfcc.lda.")
-    needed = (_table_jobs(plan, name) if name in plan.recipe.tables else _swept(plan, name) for name in names)
+    needed = [_table_jobs(plan, name) if name in plan.recipe.tables else _swept(plan, name) for name in names]
+    needed += [_swept(plan, own) for own in measures.implied_targets(plan, names, stages, partial(left_out_of, plan))]
     jobs = list({job.output: job for own in needed for job in own}.values())
     plan.notes.extend(variants.without_effect(plan, jobs))
     if plan.recipe.skip_unavailable and len(stages) == len(targets):

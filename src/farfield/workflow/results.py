@@ -1,6 +1,6 @@
 """The job that ends a run, with what it must know of the systems that earlier runs finished."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from farfield.enhance.settings import Frontend
@@ -16,11 +16,14 @@ from farfield.workflow.tables import finished_tables
 from farfield.workflow.workdir import identity_in
 
 
+def _tabulated() -> tuple[str, ...]:
+    """The stages whose jobs get rows."""
+    return (*scored_stages(), "measures")
+
+
 def _earlier_results(plan: Planner, workdir: Path, running: set[str]) -> tuple[dict[str, str | None], list[str]]:
     """The other systems that are finished, and those of them that today's recipe and corpus would no longer give."""
-    folders = [
-        path.parent for stage in scored_stages() for path in (workdir / STAGES[stage].folder).glob(f"*/{RECORD}")
-    ]
+    folders = [path.parent for stage in _tabulated() for path in (workdir / STAGES[stage].folder).glob(f"*/{RECORD}")]
     earlier = {folder.name: identity_in(folder) for folder in sorted(folders) if folder.name not in running}
     for folder in folders:
         if folder.name in earlier and (stored := look_at(folder)) and (damage := stored.damage()):
@@ -38,10 +41,19 @@ def _earlier_results(plan: Planner, workdir: Path, running: set[str]) -> tuple[d
     return earlier, [name for name in earlier if not current(name)]
 
 
-def _frontends(plan: Planner, systems: Iterable[str]) -> list[tuple[str, Frontend]]:
-    """Those of these systems that change the audio."""
-    used = {name.partition(".")[0] for name in systems if "." in name}
-    return [(name, own) for name, own in plan.recipe.frontends.items() if name in used and not own.trivial]
+def _frontends(plan: Planner, last: Sequence[Job]) -> list[tuple[str, Frontend]]:
+    """Those behind these jobs, in the recipe's order. One that stores audio has the name of that folder."""
+    jobs, known = list(with_ancestors(last)), plan.recipe.frontends
+    found = {job.name.partition("/")[0]: job.settings["frontend"] for job in jobs if job.stage == "enhance"}
+    heard = {job.name.partition(".")[0] for job in jobs if job.stage in _tabulated() and "." in job.name}
+    found |= {name: known[name] for name in heard & known.keys() if known[name].trivial}
+    ordered = sorted(found)
+    return [(name, found[name]) for plain in known for name in ordered if name.partition("@")[0] == plain in heard]
+
+
+def _in_recipe_order(plan: Planner) -> list[str]:
+    """The systems among the recipe's own targets."""
+    return [name for name in plan.recipe.targets if name not in plan.recipe.tables]
 
 
 def with_results(
@@ -49,10 +61,12 @@ def with_results(
 ) -> list[Job]:
     """A run ends in the tables, unless a stage stops it before its systems are scored. `notes` are on the corpus."""
     systems = [job for job in goals if STAGES[job.stage].scored]
-    if systems != goals and any(name in STAGES and name != "results" for name in targets):
+    measured = [job for job in goals if job.stage == "measures"]
+    others = [job for job in goals if job.stage not in _tabulated()]
+    if others and any(name in STAGES and name != "results" for name in targets):
         return goals
     left_out, jobs = list(plan.notes), list(with_ancestors(goals))
-    running = {job.name for job in jobs if STAGES[job.stage].scored}
+    running = {job.name for job in jobs if job.stage in _tabulated()}
     earlier, stale = _earlier_results(plan, workdir, running)
     priors = {job.name: job.identity for job in jobs if job.stage == "prior"}
     folder = plan.corpus.folder
@@ -60,13 +74,13 @@ def with_results(
         "about": {"recipe": recipe_name, "corpus": folder or "synthetic speech in simulated rooms"},
         "provenance": read_provenance(Path(folder)) if folder else Provenance("synthetic"),
         "asked": named_targets(plan, targets),
+        "order": _in_recipe_order(plan),
         "earlier": earlier,
         "stale": stale,
         "notes": {"corpus": notes, "recipe": left_out},
-        "tables": finished_tables(plan, workdir, {*running, *earlier}, priors),
-        "frontends": _frontends(plan, {*running, *earlier} - set(stale)),
+        "tables": finished_tables(plan, workdir, {*running, *earlier}, priors, targets),
+        "frontends": _frontends(plan, [*goals, *(scored(plan, name) for name in earlier if name not in stale)]),
         "rate": plan.rate,
         **({"tuning": plan.corpus.names.get("dev")} if plan.set_settings else {}),
     }
-    others = [job for job in goals if not STAGES[job.stage].scored]
-    return [plan.job("results", "", settings, systems=systems, priors=others)]
+    return [plan.job("results", "", settings, systems=systems, measures=measured, priors=others)]

@@ -1,48 +1,58 @@
 """The sections of the report, in order."""
 
 from collections.abc import Mapping, Sequence
-from html import escape
-from importlib.resources import files
 
 from farfield.scoring.bootstrap import REPLICATES, Unit
+from farfield.scoring.experiment import Experiment
+from farfield.scoring.figures.figure import Figure
 from farfield.scoring.report import jobs, systems
 from farfield.scoring.report.contents import Contents
-from farfield.scoring.report.exhibits import exhibits
-from farfield.scoring.report.markup import paragraph
+from farfield.scoring.report.declared import tables_and_figures
+from farfield.scoring.report.differences import where_two_differ
 from farfield.scoring.report.mistakes import worst_utterances
+from farfield.scoring.report.rendering import render
 from farfield.scoring.report.sound import front_ends
+from farfield.scoring.report.sweeps import sweep_figures
 from farfield.scoring.scored import Note, SystemResult
-from farfield.scoring.sheet import Sheet
+from farfield.scoring.sheets.sheet import Sheet
 from farfield.scoring.tables import ALL, SetTable
 
-
-def _ranked(tables: Sequence[SetTable], results: Sequence[SystemResult], contents: Contents) -> list[str]:
-    """The systems of the recipe's tables and those asked for by name, or else all: the best on dev first."""
-    cells = tables[0].cells if tables else {}
-    current = [result.name for result in results if not result.stale and result.name in cells]
-    sheets = [own for own in contents.exhibits if isinstance(own, Sheet)]
-    featured = {*contents.asked, *(name for own in sheets for line in own.lines for name in line.systems.values())}
-    chosen = [name for name in current if name in featured] if sheets else current
-    return sorted(chosen or current, key=lambda name: cells[name][ALL].counts.wer)
+_OPENING = ("corpus", "command")
 
 
-def _opening(tables: Sequence[SetTable], ranked: Sequence[str], contents: Contents, unit: Unit) -> str:
-    corpus = f'<p class="corpus">{escape(contents.corpus)}</p>' * bool(contents.corpus)
-    if not tables:
-        return corpus + paragraph("No system has been scored.")
-    best = ""
-    if len(ranked) > 1:
-        rows = {own.name: own.cells[ranked[0]] for own in tables if ranked[0] in own.cells}
-        rates = " and ".join(f"{cells[ALL].counts.wer:.2f} % on all of {name}" for name, cells in rows.items())
-        best = (
-            f'<p class="best">Best on {escape(tables[0].name)}: <b>{escape(ranked[0])}</b>, with {escape(rates)}.</p>'
-        )
-    legend = (
-        f"WERs are in percent, over their 95 % intervals from {REPLICATES:,} bootstrap draws of whole {unit}s. "
-        "The lowest of a column is bold. Two systems can differ although their intervals overlap: "
-        "the paired tests are in comparisons.csv."
-    )
-    return corpus + best + paragraph(legend)
+def _shown_in(sheets: Sequence[Sheet | Figure | None]) -> list[str]:
+    lines = [line for own in sheets if isinstance(own, Sheet) for line in own.lines]
+    return list(dict.fromkeys(name for line in lines for name in line.systems.values()))
+
+
+def _ranked(tables: Sequence[SetTable], experiment: Experiment, contents: Contents) -> list[str]:
+    """The current systems of the page's tables, or else all: the best on the first set comes first."""
+    means = tables[0].means if tables else {}
+    current = [name for name in means if name not in experiment.stale]
+    featured = [name for name in _shown_in([contents.summary, *contents.declared]) if name in current]
+    return sorted(featured or current, key=lambda name: means[name][ALL].value)
+
+
+def further_figures(tables: Sequence[SetTable], experiment: Experiment, contents: Contents) -> list[Figure]:
+    """Those of the page that no recipe declares."""
+    return [
+        *sweep_figures(experiment),
+        *(own for own in contents.measures if isinstance(own, Figure)),
+        *systems.condition_figures(tables, _ranked(tables, experiment, contents)),
+        *(figure for own in jobs.training_figures(contents.curves).values() for figure in own),
+    ]
+
+
+def _first_run(experiment: Experiment, name: str) -> SystemResult:
+    return next(iter(experiment.runs[name].values()))
+
+
+def _differences(table: SetTable, experiment: Experiment, ranked: Sequence[str], contents: Contents) -> str:
+    """It opens on the main table's first system and the best."""
+    main = _shown_in([contents.main])
+    names = dict.fromkeys([*main[:1], *ranked[:1], *main, *ranked, *table.means])
+    runs = [_first_run(experiment, name) for name in names if name in table.means and name not in experiment.stale]
+    return where_two_differ({own.name: own.sets[table.name] for own in runs}, table.name, contents.audio)
 
 
 def render_report(
@@ -53,32 +63,41 @@ def render_report(
     unit: Unit,
     contents: Contents,
 ) -> str:
-    ranked, by_name = _ranked(tables, results, contents), {result.name: result for result in results}
+    experiment, main = contents.experiment or Experiment(results, unit=unit), contents.main
+    ranked = _ranked(tables, experiment, contents)
+    summary = tables_and_figures([contents.summary] if contents.summary else [], prefix="")
+    worst = [_first_run(experiment, name) for name in systems.spread(ranked, 4)]
+    measures = [own for own in contents.measures if isinstance(own, Sheet)]
+    plots = [own for own in contents.measures if isinstance(own, Figure)]
     sections = {
-        "Tables and figures": exhibits(contents.exhibits),
-        "All systems": systems.all_systems(tables, results, not contents.exhibits),
+        "Tables and figures": tables_and_figures([own for own in contents.declared if own is not main]),
+        "Overview": "" if main is contents.summary else summary,
+        "Sweeps": render("figures", figures=sweep_figures(experiment), titled=True),
+        "Signal measures": tables_and_figures(measures, folded=True),
+        "Measures against WER": render("figures", figures=plots, titled=True),
         "WER by condition": systems.by_condition(tables, ranked),
         "What each stage gained": systems.gains(tables, ranked, contents.steps),
-        "Training curves": jobs.training_curves(contents.curves),
+        "Where two systems differ": _differences(tables[0], experiment, ranked, contents) if tables else "",
+        "The worst utterances": worst_utterances(worst, tables[0].name) if tables else "",
         "Front ends": front_ends(contents.listening),
-        "The worst utterances": worst_utterances([by_name[name] for name in systems.spread(ranked, 4)]),
+        "All systems": systems.all_systems(tables, results, main is None),
+        "Training curves": jobs.training_curves(contents.curves),
         "What was left out": jobs.left_out(notes),
         "Time and memory": jobs.costs(contents.jobs),
-        "About this run": jobs.about_the_run(about, contents.jobs),
+        "About this run": jobs.about_the_run({k: v for k, v in about.items() if k not in _OPENING}, contents.jobs),
     }
-    anchors = {title: title.lower().replace(" ", "-") for title, html in sections.items() if html}
-    title = escape(f"Results of {about['recipe']}" if "recipe" in about else "Word error rates")
-    style = files("farfield.scoring.report").joinpath("style.css").read_text(encoding="utf-8")
-    parts = [
-        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{title}</title>\n<style>\n{style}</style>\n</head>\n<body>\n<h1>{title}</h1>",
-        _opening(tables, ranked, contents, unit),
-        "<nav>" + " ".join(f'<a href="#{anchor}">{name}</a>' for name, anchor in anchors.items()) + "</nav>",
-        *(
-            f'<section id="{anchor}">\n<h2>{name}</h2>\n{sections[name]}\n</section>'
-            for name, anchor in anchors.items()
-        ),
-        "</body>\n</html>\n",
-    ]
-    return "\n".join(parts)
+    best = ranked[0] if len(ranked) > 1 and experiment.tuning else None
+    page = render(
+        "page",
+        title=f"Results of {about['recipe']}" if "recipe" in about else "Word error rates",
+        corpus=contents.corpus,
+        opening={key: about[key] for key in _OPENING if key in about},
+        main=tables_and_figures([main]) if main and main is not contents.summary else summary,
+        empty=not tables and not main,
+        best=best,
+        rates={own.name: own.means[best][ALL].value for own in tables if best in own.means and best},
+        replicates=REPLICATES,
+        unit=unit,
+        sections={name: html for name, html in sections.items() if html},
+    )
+    return f"{page}\n"

@@ -2,20 +2,20 @@
 
 import base64
 import io
-import struct
-import zlib
-from html import escape
+from typing import Any
 
 import numpy as np
 import soundfile
 from numpy.lib.stride_tricks import sliding_window_view
+from PIL import Image
 
 from farfield.scoring.report.contents import Clip, Listening
-from farfield.scoring.report.markup import figure, gallery, paragraph
+from farfield.scoring.report.rendering import render
 
 RANGE = 60
 """Decibels below a clip's peak that its spectrogram shows."""
 _SHADES = 32
+_MP3_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
 _RAMP = ((8, 6, 24), (76, 24, 110), (178, 52, 100), (248, 136, 70), (252, 246, 190))
 
 
@@ -27,47 +27,56 @@ def spectrogram(samples: np.ndarray, rate: int) -> np.ndarray:
     return np.clip(np.rint((_SHADES - 1) * (1 + (level - max(level.max(), -100)) / RANGE)), 0, None).astype(np.uint8)
 
 
-def png(shades: np.ndarray) -> bytes:
-    def chunk(kind: bytes, data: bytes) -> bytes:
-        return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
-
+def _picture(shades: np.ndarray) -> Image.Image:
     places = np.linspace(0, len(_RAMP) - 1, _SHADES)
     palette = np.stack([np.interp(places, range(len(_RAMP)), colour) for colour in np.transpose(_RAMP)], axis=1)
-    chunks = {
-        b"IHDR": struct.pack(">IIBBBBB", shades.shape[1], shades.shape[0], 8, 3, 0, 0, 0),
-        b"PLTE": palette.astype(np.uint8).tobytes(),
-        b"IDAT": zlib.compress(np.pad(shades, ((0, 0), (1, 0))).tobytes()),  # each row starts with its filter, 0
-        b"IEND": b"",
-    }
-    return b"\x89PNG\r\n\x1a\n" + b"".join(map(chunk, chunks, chunks.values()))
+    picture = Image.fromarray(np.ascontiguousarray(shades))
+    picture.putpalette(palette.astype(np.uint8).tobytes())
+    return picture
+
+
+def png(shades: np.ndarray) -> bytes:
+    _picture(shades).save(file := io.BytesIO(), "PNG")
+    return file.getvalue()
+
+
+def _jpeg(shades: np.ndarray) -> bytes:
+    picture = _picture(shades).convert("RGB")
+    picture.resize((min(picture.width, 800), min(picture.height, 160))).save(file := io.BytesIO(), "JPEG", quality=60)
+    return file.getvalue()
 
 
 def _address(kind: str, data: bytes) -> str:
     return f"data:{kind};base64,{base64.b64encode(data).decode()}"
 
 
-def _clip(clip: Clip, rate: int) -> str:
-    if not len(clip.samples):
-        return figure(paragraph(f"Not shown: {clip.fault or 'it has no samples'}"), clip.label)
-    samples, flac = 0.9 * clip.samples / max(float(np.abs(clip.samples).max()), 1e-9), io.BytesIO()
-    soundfile.write(flac, samples, rate, format="FLAC", subtype="PCM_16")
-    picture = _address("image/png", png(spectrogram(samples, rate)))
-    return figure(
-        f'<div class="spectrogram"><img alt="Spectrogram. {escape(clip.label)}" src="{picture}">'
-        f"<small>{rate / 2000:g} kHz</small><small>{len(samples) / rate:.1f} s</small></div>"
-        f'<audio controls preload="metadata" aria-label="{escape(clip.label)}" '
-        f'src="{_address("audio/flac", flac.getvalue())}"></audio>',
-        clip.label,
-    )
+def _sound(samples: np.ndarray, rate: int, compact: bool) -> str:
+    """MP3 knows only the usual rates, and an old libsndfile does not know MP3."""
+    kind = "MP3" if compact and rate in _MP3_RATES and "MP3" in soundfile.available_formats() else "FLAC"
+    soundfile.write(file := io.BytesIO(), samples, rate, format=kind)
+    return _address("audio/mpeg" if kind == "MP3" else "audio/flac", file.getvalue())
+
+
+def embedded(clip: Clip, rate: int, longest: float | None = None, compact: bool = False) -> dict[str, Any]:
+    """The first `longest` seconds as the page holds them. If `compact`, with lossy codecs at a fifth of the size."""
+    samples = clip.samples[: longest and round(longest * rate)]
+    if not len(samples):
+        return {"label": clip.label, "fault": clip.fault or "it has no samples"}
+    samples = 0.9 * samples / max(float(np.abs(samples).max()), 1e-9)
+    shades = spectrogram(samples, rate)
+    return {
+        "label": clip.label,
+        "picture": _address("image/jpeg", _jpeg(shades)) if compact else _address("image/png", png(shades)),
+        "sound": _sound(samples, rate, compact),
+        "seconds": len(samples) / rate,
+        "top": f"{rate / 2000:g} kHz",
+        "length": f"{len(samples) / rate:.1f} s"
+        + f" of {len(clip.samples) / rate:.1f}" * (len(samples) < len(clip.samples)),
+    }
 
 
 def front_ends(listening: Listening | None) -> str:
     if listening is None:
         return ""
-    where = f", in the condition {listening.condition}" * bool(listening.condition)
-    words = listening.words if len(listening.words) < 400 else f"{listening.words[:400]}…"
-    lead = (
-        f"The utterance {listening.id} of dev{where}: “{words}”. Each clip is scaled to its own peak, and its "
-        f"spectrogram spans {RANGE} dB. The audio is part of this file, so the corpus's licence applies to it."
-    )
-    return paragraph(lead) + gallery((_clip(clip, listening.rate) for clip in listening.clips), "clips")
+    clips = [embedded(clip, listening.rate) for clip in listening.clips]
+    return render("front_ends", utterance=listening, clips=clips, decibels=RANGE)

@@ -12,9 +12,9 @@ from farfield.formats.atomic import read_json
 from farfield.jobs.job import RECORD
 from farfield.jobs.registry import STAGES
 from farfield.recipe.tables import Series
-from farfield.scoring.figure import Curve, Figure, Point
-from farfield.scoring.scored import pooled
-from farfield.scoring.tables import ALL, by_condition
+from farfield.scoring.figures.figure import Curve, Figure, Point
+from farfield.scoring.metrics import WER
+from farfield.scoring.tables import ALL
 from farfield.stages.evaluation.history import numeric_columns
 from farfield.stages.evaluation.tabulation import Declared
 
@@ -27,7 +27,8 @@ def _figure(declared: Declared, curves: list[Curve], x_label: str, y_label: str,
     captions = [declared.provenance.sentence(table.corpus), *remarks, table.note, *declared.warnings()]
     captions = list(filter(None, dict.fromkeys(captions)))
     title = table.title or declared.name
-    return Figure(declared.name, title, curves, x_label, y_label, table.log_x, (), captions, declared.standing)
+    status, formulas = declared.corpus_status, declared.formulas
+    return Figure(declared.name, title, curves, x_label, y_label, table.log_x, (), captions, status, formulas)
 
 
 def _from_file(series: Series, find: Finder) -> Curve:
@@ -42,17 +43,19 @@ def _from_file(series: Series, find: Finder) -> Curve:
 
 
 def _from_rates(declared: Declared, series: Series, remarks: list[str]) -> Curve:
-    (subset,), condition = declared.table.sets, series.condition or (*(declared.table.conditions or ()), ALL)[0]
-    parts = {
-        name: by_condition(declared.results[name].sets.get(subset, []))
-        for name in series.systems
-        if name in declared.results
-    }
-    if not all(condition in own for own in parts.values()):
+    experiment, subset = declared.experiment, declared.sets[0]
+    condition = series.condition or (*(declared.table.conditions or ()), ALL)[0]
+    names = {name: declared.quoted[name] for name in series.systems if name in declared.quoted}
+    if any(experiment.mean(own, WER.name, subset, condition) is None for own in names.values()):
         remarks.append(f"There is no condition {condition}, so all words are pooled in its place.")
         condition = ALL
     remarks.append(f"WER on {subset}{f', condition {condition}' * (condition != ALL)}.")
-    rates = {name: pooled(own[condition]).wer for name, own in parts.items()}
+    remarks += [f"{name} has {experiment.choice(name)}" for name in names if experiment.sweep_of(name)]
+    if any(len(experiment.runs_of(own)) > 1 for own in names.values()):
+        remarks.append("The WER of a system is the mean over its seeds.")
+    means = {name: experiment.mean(own, WER.name, subset, condition) for name, own in names.items()}
+    if not (rates := {name: mean for name, mean in means.items() if mean is not None}):
+        raise InputError(f"it has no WER on {subset}.")
     if series.system:
         return Curve(series.label or series.system, level=rates[series.system])
     draws = {x: [rates[name] for name in names if name in rates] for x, names in sorted(series.points.items())}
@@ -66,7 +69,7 @@ def draw_series(declared: Declared, find: Finder) -> Figure:
     """A series whose file or column is missing is left out and named, so that the other results still appear."""
     curves, remarks = [], list[str]()
     for series in declared.table.series:
-        if declared.results.keys() & series.systems:
+        if declared.quoted.keys() & series.systems:
             try:
                 curves.append(_from_file(series, find) if series.x else _from_rates(declared, series, remarks))
             except InputError as error:

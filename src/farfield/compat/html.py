@@ -1,4 +1,7 @@
-"""Pieces of HTML. Arguments are text and are escaped, unless they are named `html` or `cells`."""
+"""Pieces of HTML, from before the report had templates.
+
+Arguments are text and are escaped, unless they are named `html` or `cells`.
+"""
 
 from collections.abc import Iterable
 from html import escape

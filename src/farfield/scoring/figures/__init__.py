@@ -1,0 +1,1 @@
+"""Figures: as data, and drawn as SVG and PDF."""

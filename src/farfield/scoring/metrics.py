@@ -1,0 +1,22 @@
+"""What a column of figures can hold: an error rate, or a measure of the enhanced speech."""
+
+from typing import Literal, NamedTuple
+
+
+class Metric(NamedTuple):
+    """`name` stands in recipes and CSV files, and `label` in tables and plots."""
+
+    name: str
+    label: str
+    unit: str = ""
+    better: Literal["lower", "higher"] | None = "lower"
+    decimals: int = 2
+
+    @property
+    def title(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+
+WER = Metric("wer", "WER", "%")
+ERROR_RATES = {own.name: own for own in (WER, Metric("cpwer", "cpWER", "%"), Metric("tcpwer", "tcpWER", "%"))}
+"""Those other than the WER are read from `SystemResult.metrics`."""
