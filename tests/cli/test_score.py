@@ -1,4 +1,6 @@
+import itertools
 import json
+import random
 import re
 
 import pytest
@@ -86,3 +88,96 @@ def test_the_paired_test(score):
 )
 def test_mistakes(score, arguments, message):
     assert message in score(arguments, status=1, ref="u a\n", other="v a\n", empty="u\n")
+
+
+def ctm(recording, channel, start, words):
+    return "".join(f"{recording} {channel} {start + n / 2:.2f} 0.40 {word}\n" for n, word in enumerate(words.split()))
+
+
+@needs_sctk
+def test_an_stm_reference_gives_sclites_counts(tmp_path, score):
+    draw, stm, hyp = random.Random(0), [], []
+    for file, channel in itertools.product(("f1", "f2", "f3"), "AB"):
+        now = 0
+        for _ in range(40):
+            start = now + draw.choice([0, 1, 3])
+            now = start + draw.randint(1, 4)
+            words = " ".join(draw.choices(["a", "b", "c;tag", "(a)", "{ b / c a / @ }"], k=draw.randint(0, 6)))
+            text = draw.choice([words] * 5 + [f"<o,f> {words}", "IGNORE_TIME_SEGMENT_IN_SCORING"])
+            stm.append(f"{file} {channel} {file}{channel} {start} {now} {text}\n")
+        starts = sorted(draw.sample(range(4 * now + 9), now))  # some middles fall on a segment's end
+        hyp += [f"{file} {channel} {own / 4} {draw.choice([0.25, 0.5])} {draw.choice('abc')}\n" for own in starts]
+    figures = score("ref hyp --json", ref="".join(stm), hyp="".join(hyp))
+    printed = sctk("sclite", "-r", "ref", "stm", "-h", "hyp", "ctm", "-D", "-o", "rsum", "stdout")
+    _, words, _, sub, dele, ins, errors, _ = map(int, re.findall(r"\d+", re.search(r"\| *Sum .*", printed)[0]))
+    assert [figures[key] for key in KEYS] == [words, errors, sub, dele, ins]
+    assert len(figures["speakers"]) == 6
+
+
+CALL = ctm("call", "A", 0.2, "hello there") + ctm("call", "B", 0.4, "good evening")
+SIDES = "a hello there\nb good morning\n"
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"ref": "call A ann 0 2 hello there\ncall B bob 0 2 good morning\n"},
+        {"ref": "CALL 1 ann 0 2 hello there\nCALL 2 bob 0 2 good morning\n"},
+        {"ref": SIDES, "segments": "a x 0 2\nb y 0 2\n", "reco2file_and_channel": "x call A\ny call B\n"},
+        {"ref": SIDES, "reco2file_and_channel": "a call A\nb call B\n"},
+        {"ref": SIDES, "segments": "a call 0 2 0\nb call 0 2 1\n"},
+        {"ref": SIDES, "segments": "a call-A 0 2\nb call-B 0 2\n"},
+        {"ref": "call_a hello there\ncall_b good morning\n"},
+        {"ref": CALL.replace("evening", "morning")},
+    ],
+)
+def test_the_sides_of_a_call_are_kept_apart(score, files):
+    assert [score("ref hyp --json", hyp=CALL, **files)[key] for key in KEYS] == [4, 1, 1, 0, 0]
+    assert [score("ref hyp --json", hyp=ctm("call", "B", 0, "good morning"))[key] for key in KEYS] == [4, 2, 0, 2, 0]
+
+
+@pytest.mark.parametrize(
+    ("ref", "hyp", "flags", "expected"),
+    [
+        ("go on (s1-a)\nred box (s1-b)\n", "go on (s1-a)\nred fox (S1-B)\n", "", (4, 1)),
+        ("a go\nA on\n", "A on\na go\n", "", (2, 0)),
+        ("a go on\n", "wavs/A.wav go in\n", "", (2, 1)),
+        ("r 1 ann 0 3 go on\nq 1 bob 0 3 stop\n", "r go in\nq stop\n", "", (3, 1)),
+        ("r 1 ann 0 3 go on\nr 1 bob 3 5 stop\n", "r 1 x 0 3 go in\nr 1 x 3 5 stop\n", "", (3, 1)),
+        (
+            "u it is\n",
+            "u 1 0 1 it\nu 1 * * <ALT_BEGIN>\nu 1 1 1 was\nu 1 * * <ALT>\nu 1 1 1 is\nu 1 * * <ALT_END>\n",
+            "",
+            (2, 0),
+        ),
+        ("a 今天 天气 很好\n", "a 今天天汽很好\n", "--unit character", (6, 1)),
+        ("a 今天 天气\n", ';; farfield scoring: {"unit": "character"}\na 1 0.0 0.5 今天天汽\n', "", (4, 1)),
+        ("a go (uh) on\n", "a go on\n", "--no-optional-words", (3, 1)),
+        ("a go fi- on\n", "a go fish um on\n", "--fragments --ignore UM", (3, 0)),
+        ("u a\nv b\n", "near-u a\nnear-v b\nfar-x-u c\n", "", (4, 2)),
+        ("id,text\nu,go on\nv,stop\n", "u go in\nv stop\n", "", (3, 1)),
+    ],
+)
+def test_files_as_other_programs_write_them(score, ref, hyp, flags, expected):
+    figures = score(f"ref hyp --json {flags}", ref=ref, hyp=hyp)
+    assert (figures["words"], figures["errors"]) == expected
+
+
+def test_a_legacy_encoding_is_named_by_the_user(tmp_path, score):
+    (tmp_path / "ref").write_bytes("u 对 因为\n".encode("gbk"))
+    assert "not valid UTF-8" in score("ref hyp", status=1, hyp="u 对 因\n")
+    assert "CER 33.33 %" in score("ref hyp --encoding gbk --unit character")
+
+
+@pytest.mark.parametrize(
+    ("ref", "hyp", "message"),
+    [
+        ("r 1 s 0 1.5 a\nr 1 s 2 3 b\n", "r a b\n", "Give the hypotheses as CTM"),
+        ("r 1 s 0 1.5 a\nr 1 s 3 2 b\nr 1 s 4 5 c\n", "r 1 0.0 1 a\n", "line 2: the end"),
+        ("r 1 s 0 1.5 { a / b\n", "r 1 0.0 1 a\n", "braces do not pair up"),
+        ("r a\n", "r 1 0.0 1 a\nr 1 0.5 1 a\nr 1 * * <ALT_BEGIN>\n", "line 3: <ALT_BEGIN> has no"),
+        ("r a\n", ";; farfield scoring: [1]\nr 1 0.0 1 a\n", "no scoring rules"),
+    ],
+)
+def test_broken_nist_files(score, ref, hyp, message):
+    assert message in score("ref hyp", status=1, ref=ref, hyp=hyp)

@@ -10,12 +10,13 @@ from farfield.formats.transcripts import FORMATS
 from farfield.scoring.analysis import analyse, format_analysis
 from farfield.scoring.bootstrap import UNITS
 from farfield.scoring.files import ScoringOptions, score_files
+from farfield.scoring.rules import TOKEN_UNITS
 from farfield.scoring.tables import printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("reference", metavar="REF", type=Path, help="Kaldi text, trn or CTM, or a Kaldi data directory")
+    add("reference", metavar="REF", type=Path, help="Kaldi text, trn, STM or CTM, or a Kaldi data directory")
     add("hypothesis", metavar="HYP", type=Path, help="Kaldi text, trn or CTM")
     add("--json", action="store_true", help="print one JSON object")
     add("--compare", metavar="HYP2", type=Path, help="test whether another system's WER differs")
@@ -24,12 +25,28 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--examples", metavar="N", type=_count, default=3, help="align the N worst utterances (default: %(default)s)")
     add("--resample", choices=UNITS, default="sentence", help="what the bootstrap draws (default: %(default)s)")
     add("--case-sensitive", action="store_true", help="count a difference in case as an error")
+    add("--unit", choices=TOKEN_UNITS, help="what is counted; mixed keeps ASCII words whole (default: word)")
+    add("--ignore", metavar="WORD", action="append", default=[], help="a further word that does not count")
+    add("--fragments", action="store_true", help="let a fragment such as fi- match fish, as sclite -F does")
+    add("--no-optional-words", action="store_true", help="take (uh) for an ordinary word, as sclite does without -D")
+    add("--encoding", metavar="NAME", help="the encoding of files that are not in Unicode, such as gbk")
     add("--ref-format", choices=FORMATS, help="the format of REF (default: known by its content)")
     add("--hyp-format", choices=FORMATS, help="the format of HYP and HYP2 (default: known by their content)")
 
 
 def run(args: argparse.Namespace) -> int:
-    options = ScoringOptions(args.ref_format, args.hyp_format, args.utt2spk, args.utt2cond, args.case_sensitive)
+    options = ScoringOptions(
+        args.ref_format,
+        args.hyp_format,
+        args.utt2spk,
+        args.utt2cond,
+        args.case_sensitive,
+        unit=args.unit,
+        optional_words=not args.no_optional_words,
+        fragments=args.fragments,
+        ignore=tuple(args.ignore),
+        encoding=args.encoding,
+    )
     paths = [args.hypothesis, args.compare] if args.compare else [args.hypothesis]
     systems, notes = score_files(args.reference, paths, options)
     if args.resample == "speaker" and len({utterance.speaker for utterance in systems[0]} - {""}) < 2:

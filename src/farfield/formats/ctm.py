@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
 from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
 from farfield.errors import InputError
 from farfield.formats.atomic import write_text
+from farfield.formats.markup import NULL_WORD
 from farfield.formats.text import read_lines
 
 COMMENT = ";;"
-NULL_WORD = "@"
+_ALTERNATION_MARKS = {"<ALT_BEGIN>": "{", "<ALT>": "/", "<ALT_END>": "}"}
+_ALTERNATION_FORM = "An alternation is <ALT_BEGIN>, words, <ALT>, other words, and <ALT_END>."
+_ROUNDING = 0.05  # seconds by which a recogniser may end a word before its start
 _NO_CONFIDENCE = {"NA", "N/A", "<NA>", "-", "NONE", "NAN", "-NAN"}
 
 
@@ -61,13 +65,28 @@ def ctm_words(ctm: Mapping[str, Sequence[CtmWord]]) -> dict[str, list[str]]:
     return {key: [entry.word for entry in words] for key, words in ctm.items()}
 
 
-def parse_tracks(lines: Iterable[tuple[int, str]], path: Path) -> Tracks:
-    """Parse numbered lines. Words that start together keep the order of their lines."""
+def parse_tracks(lines: Iterable[tuple[int, str]], path: Path, for_scoring: bool = False) -> Tracks:
+    """Parse numbered lines. Words that start together keep the order of their lines.
+
+    With `for_scoring`, the lines from <ALT_BEGIN> to <ALT_END> become one entry, whose word is `{ a / b }`.
+    A few slightly wrong times then do not change the order of the lines, which is the one that sclite follows.
+    """
     tracks: Tracks = {}
+    group: list[CtmWord | str] = []
+    opened = 0
     for number, line in lines:
         if line.startswith(COMMENT):
             continue
         fields = line.split()
+        if for_scoring and (mark := _ALTERNATION_MARKS.get("".join(fields[4:5]).upper())):
+            if bool(group) == (mark == "{"):
+                raise InputError(f"{path}, line {number}: {fields[4]} is out of place. {_ALTERNATION_FORM}")
+            group.append(mark)
+            opened = number if mark == "{" else opened
+            if mark == "}":
+                tracks.setdefault((fields[0], fields[1]), []).extend(_joined(group))
+                group = []
+            continue
         try:
             entry = _parse_word(fields)
         except ValueError as problem:
@@ -77,13 +96,32 @@ def parse_tracks(lines: Iterable[tuple[int, str]], path: Path) -> Tracks:
                 f"{path}, line {number}: {problem} in '{line[:80]}'. "
                 "A CTM line is: recording channel start duration word [confidence]."
             ) from None
-        if fields[0] != "#":
+        if group:
+            group.append(entry)
+        elif fields[0] != "#":
             words = tracks.setdefault((fields[0], fields[1]), [])
             if entry.word != NULL_WORD:
                 words.append(entry)
+    if group:
+        raise InputError(f"{path}, line {opened}: <ALT_BEGIN> has no <ALT_END>. {_ALTERNATION_FORM}")
     for words in tracks.values():
-        words.sort(key=itemgetter(0))
+        if not (for_scoring and _is_nearly_sorted(words)):
+            words.sort(key=itemgetter(0))
     return tracks
+
+
+def _is_nearly_sorted(words: Sequence[CtmWord]) -> bool:
+    """Whether at most one word in a hundred starts before the previous one, and by less than a second."""
+    steps = [word.start - before.start for before, word in pairwise(words)]
+    return min(steps, default=0) > -1 and 100 * sum(step < 0 for step in steps) <= len(steps)
+
+
+def _joined(group: Sequence[CtmWord | str]) -> list[CtmWord]:
+    """The entry begins with the first of its words, and has its middle at that of the last."""
+    if not (timed := [own for own in group if isinstance(own, CtmWord)]):
+        return []
+    start, middle = min(own.start for own in timed), max(own.start + own.duration / 2 for own in timed)
+    return [CtmWord(start, 2 * (middle - start), " ".join(own if isinstance(own, str) else own.word for own in group))]
 
 
 def _parse_word(fields: list[str]) -> CtmWord:
@@ -97,11 +135,11 @@ def _parse_word(fields: list[str]) -> CtmWord:
         start, duration = float(fields[2]), float(fields[3])
     except ValueError:
         if fields[4].upper().startswith("<ALT"):
-            raise ValueError("alternations are not supported") from None
+            raise ValueError("alternations are not supported outside scoring") from None
         raise ValueError("the start or the duration is not a number") from None
-    if duration < 0 or not math.isfinite(start + duration):
+    if duration < -_ROUNDING or not math.isfinite(start + duration):
         raise ValueError("the duration is negative, or a time is not finite")
-    return CtmWord(start, duration, fields[4], _parse_confidence(fields[5]) if len(fields) > 5 else None)
+    return CtmWord(start, max(duration, 0.0), fields[4], _parse_confidence(fields[5]) if len(fields) > 5 else None)
 
 
 def _parse_confidence(text: str) -> float | None:

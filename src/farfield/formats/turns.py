@@ -12,7 +12,7 @@ from farfield.formats.atomic import write_text
 from farfield.formats.ctm import COMMENT
 from farfield.formats.text import normalise, read_lines, read_text
 
-_LABEL = re.compile(r"<[^<>]*,[^<>]*>|<[Oo]>")  # STM's optional sixth field, as in <o,f0,male>; <unk> is a word
+_LABEL = re.compile(r"<(?!unk>)[^<>]*>", re.IGNORECASE)  # STM's optional sixth field, as in <o,f0,male>
 _SEGLST_KEYS = ("session_id", "speaker", "start_time", "end_time", "words")
 
 
@@ -54,15 +54,20 @@ def read_rttm(path: Path) -> list[Turn]:
 
 def read_stm(path: Path) -> list[Turn]:
     """The lines `recording channel speaker start end [<labels>] words`. The channel is not kept."""
+    return [turn for _, turn in parse_stm(read_lines(path), path)]
+
+
+def parse_stm(lines: Iterable[tuple[int, str]], path: Path) -> list[tuple[str, Turn]]:
+    """The channel and the turn of each numbered line."""
     turns, form = [], "An STM line is: recording channel speaker start end words."
-    for number, line in read_lines(path):
+    for number, line in lines:
         if line.startswith(COMMENT):
             continue
         fields, place = line.split(), f"{path}, line {number}"
         if len(fields) < 5:
             raise InputError(f"{place}: too few fields in '{line[:80]}'. {form}")
         words = fields[6:] if fields[5:] and _LABEL.fullmatch(fields[5]) else fields[5:]
-        turns.append(Turn(fields[0], fields[2], *_span(fields[3], fields[4], place, form), tuple(words)))
+        turns.append((fields[1], Turn(fields[0], fields[2], *_span(fields[3], fields[4], place, form), tuple(words))))
     return turns
 
 

@@ -8,11 +8,12 @@ from typing import Any
 from farfield.scoring.bootstrap import Bootstrap, Unit
 from farfield.scoring.scored import ScoredUtterance, grouped, pooled, summary
 from farfield.scoring.tables import align_columns, display_width, printable
-from farfield.scoring.wer import WordPair, align_words
+from farfield.scoring.wer import WordPair
 
 _COMMONEST = 5
 _LINE_WIDTH = 100
 _LEVEL = 0.05
+_NAMES = {"word": ("WER", "words"), "character": ("CER", "characters"), "mixed": ("MER", "tokens")}
 
 Analysis = dict[str, Any]
 
@@ -26,9 +27,10 @@ def analyse(
     """Plain data, fit for JSON. The examples are the utterances with the most errors; `other` is a rival system."""
     bootstrap = Bootstrap([utterances] if other is None else [utterances, other], unit)
     wrong = sorted((each for each in utterances if each.counts.errors), key=lambda each: -each.counts.errors)
-    alignments = [align_words(each.reference, each.hypothesis) for each in wrong]
+    alignments = [each.alignment() for each in wrong]
     mistakes = Counter(pair for pairs in alignments for pair in pairs if pair[0] != pair[1])
     analysis = summary(pooled(utterances)) | {
+        "unit": utterances[0].rules.unit if utterances else "word",
         "utterances": len(utterances),
         "utterances_with_errors": len(wrong),
         "interval": list(bootstrap.interval()),
@@ -85,8 +87,8 @@ def _limits(figures: Analysis) -> str:
 
 def _headline(analysis: Analysis) -> str:
     unit, blocks = analysis["resampling"]["unit"], analysis["resampling"]["blocks"]
-    return (
-        "WER {wer:.2f} %: errors {errors}, words {words}\n"
+    rate, tokens = _NAMES[analysis.get("unit", "word")]
+    return (f"{rate} {analysis['wer']:.2f} %: errors {analysis['errors']}, {tokens} {analysis['words']}\n") + (
         "substitutions {substitutions}, deletions {deletions}, insertions {insertions}\n"
         "utterances with errors: {utterances_with_errors} of {utterances}\n".format_map(analysis)
         + f"95 % interval {_limits(analysis)}, from {blocks} {unit}{'s' * (blocks != 1)}"

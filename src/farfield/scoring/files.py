@@ -1,30 +1,37 @@
-"""Pairs a reference file with hypothesis files, and finds the labels that lie beside it."""
+"""Scores hypothesis files against a reference file, with the labels that lie beside it."""
 
-import math
-from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 from pathlib import Path
 
 from farfield.errors import InputError, some
-from farfield.formats.ctm import Ctm, Tracks, ctm_words, join_channels, parse_tracks
-from farfield.formats.text import read_lines, read_table
-from farfield.formats.transcripts import Format, detect_format, parse_transcripts
+from farfield.formats.labels import scan_labels
+from farfield.formats.markup import is_unscored, without_tags
+from farfield.formats.paths import find_entry
+from farfield.formats.problems import Problems
+from farfield.formats.transcripts import Format, Lines, transcript_lines
+from farfield.scoring.pairing import Reference, Transcripts, read_reference
+from farfield.scoring.rules import ScoringRules, TokenUnit
 from farfield.scoring.scored import Note, ScoredUtterance
-
-Transcripts = dict[str, list[str]]
 
 
 @dataclass(frozen=True)
 class ScoringOptions:
-    """A format that is None is detected, and a table that is None is looked for beside the reference."""
+    """A format that is None is detected, and a table that is None is looked for beside the reference.
+
+    From `case_sensitive` to `ignore` they are those of `ScoringRules`. They add to the rules that a run's CTM names.
+    """
 
     reference_format: Format | None = None
     hypothesis_format: Format | None = None
     utt2spk: Path | None = None
     utt2cond: Path | None = None
     case_sensitive: bool = False
+    unit: TokenUnit | None = None
+    optional_words: bool = True
+    fragments: bool = False
+    ignore: tuple[str, ...] = ()
+    encoding: str | None = None
 
 
 def score_files(
@@ -32,91 +39,98 @@ def score_files(
 ) -> tuple[list[list[ScoredUtterance]], list[Note]]:
     """The utterances of `reference`, a file or a data directory, scored for each hypothesis file."""
     if reference.is_dir():
-        if not (reference / "text").exists():
+        if not (file := find_entry(reference, "text") or find_entry(reference, "stm")):
             raise InputError(f"{reference} has no file named text. Give a Kaldi data directory, or a transcript file.")
-        reference = reference / "text"
-    references, *systems = _read_together(reference, hypotheses, options)
-    if not any(references.values()):
+        reference = file
+    truth = read_reference(reference, options.reference_format, options.encoding)
+    if not any(words and not is_unscored(words) for words in truth.words.values()):
         raise InputError(f"{reference} has no words, so there is no error rate. Give the reference transcripts first.")
+    files = [transcript_lines(path, options.hypothesis_format, options.encoding, truth.words) for path in hypotheses]
+    rules = _rules(options, hypotheses[0], files[0][0])
+    systems = [truth.pair(lines, path, form) for path, (lines, form) in zip(hypotheses, files, strict=True)]
     notes: list[Note] = []
-    speakers = _labels(options.utt2spk, reference.with_name("utt2spk"), references, notes)
-    conditions = _labels(options.utt2cond, reference.with_name("utt2cond"), references, notes)
+    speakers = _labels(options.utt2spk, reference, "utt2spk", truth.words, notes) or truth.speakers
+    conditions = _labels(options.utt2cond, reference, "utt2cond", truth.words, notes)
+    if copies := _copies(truth.words, systems[0]):
+        speakers = {name: speakers.get(key, "") for name, (_, key) in copies.items()}
+        conditions = {name: condition for name, (condition, _) in copies.items()}
+        truth = Reference(truth.form, {name: truth.words[key] for name, (_, key) in copies.items()})
 
-    def folded(words: Sequence[str]) -> Sequence[str]:
-        return words if options.case_sensitive else [word.lower() for word in words]
+    def spelled(words: Sequence[str]) -> Sequence[str]:
+        return [without_tags(word) for word in words] if truth.form in ("stm", "trn") else words
 
     scored = []
+    counted = {name: spelled(words) for name, words in sorted(truth.words.items()) if not is_unscored(words)}
     for path, system in zip(hypotheses, systems, strict=True):
-        notes.extend(_unpaired(reference, references, path, system))
+        notes.extend(_unpaired(reference, truth.words, path, system))
         scored.append(
             [
                 ScoredUtterance(
-                    name, speakers.get(name, ""), conditions.get(name, ""), folded(words), folded(system.get(name, ()))
+                    name,
+                    speakers.get(name, ""),
+                    conditions.get(name, ""),
+                    words,
+                    spelled(system.get(name, ())),
+                    rules=rules,
                 )
-                for name, words in sorted(references.items())
+                for name, words in counted.items()
             ]
         )
     return scored, notes
 
 
-def _read_together(reference: Path, hypotheses: Sequence[Path], options: ScoringOptions) -> list[Transcripts]:
-    """The reference, then the hypotheses. CTM files get their keys together, so that their channels agree."""
-    texts: dict[int, Transcripts] = {}
-    timed: dict[int, Tracks] = {}
-    for index, path in enumerate([reference, *hypotheses]):
-        lines = list(read_lines(path))
-        form = (options.hypothesis_format if index else options.reference_format) or detect_format(lines, path)
-        if form == "ctm":
-            timed[index] = parse_tracks(lines, path)
-        else:
-            texts[index] = parse_transcripts(lines, path, form)
-    segments = reference.with_name("segments")
-    for index, ctm in zip(timed, join_channels(list(timed.values()))[0], strict=True):
-        by_recording = 0 not in timed and segments.is_file() and not ctm.keys() <= texts[0].keys()
-        texts[index] = _by_segment(ctm, segments) if by_recording else ctm_words(ctm)
-    return [texts[index] for index in sorted(texts)]
+def _rules(options: ScoringOptions, path: Path, lines: Lines) -> ScoringRules:
+    try:
+        named = ScoringRules.from_comment(lines[0][1] if lines else "")
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"{path}, line {lines[0][0]}: these are no scoring rules ({error}). Remove the line."
+        ) from None
+    return ScoringRules(
+        options.unit or named.unit,
+        options.case_sensitive or named.case_sensitive,
+        options.optional_words and named.optional_words,
+        options.fragments or named.fragments,
+        (*named.ignore, *options.ignore),
+    )
 
 
-def _by_segment(ctm: Ctm, path: Path) -> Transcripts:
-    """As in sclite, a word belongs to the first segment that ends after its middle, or else to the last."""
-    segments = _read_segments(path)
-    transcripts = ctm_words({key: words for key, words in ctm.items() if key not in segments})
-    for recording in segments.keys() & ctm.keys():
-        _, ends, names = zip(*sorted(segments[recording]), strict=True)
-        limits = list(accumulate(ends, max))[:-1]
-        transcripts.update({name: [] for name in names})
-        for start, duration, word, _ in ctm[recording]:
-            transcripts[names[bisect_right(limits, start + duration / 2)]].append(word)
-    return transcripts
+def _copies(references: Collection[str], system: Collection[str]) -> dict[str, tuple[str, str]]:
+    """The whole-word recognisers hear each utterance in several conditions, and name the copies CONDITION-ID.
+
+    Returns the condition and the id of every copy, or nothing if the hypotheses are not named so.
+    """
+    conditions = set()
+    for name in system:
+        cuts = [place for place, letter in enumerate(name) if letter == "-" and name[place + 1 :] in references]
+        if name in references or not cuts:
+            return {}
+        conditions.add(name[: cuts[0]])
+    if len(conditions) > 1 and 2 * len(system) < len(conditions) * len(references):
+        return {}  # such as a speaker before each id
+    return {f"{condition}-{key}": (condition, key) for condition in conditions for key in references}
 
 
-def _read_segments(path: Path) -> dict[str, list[tuple[float, float, str]]]:
-    segments: dict[str, list[tuple[float, float, str]]] = {}
-    for number, line in read_lines(path):
-        try:
-            name, recording, start, end = line.split()[:4]
-            segments.setdefault(recording, []).append((float(start), math.inf if float(end) < 0 else float(end), name))
-        except ValueError:
-            raise InputError(f"{path}, line {number}: expected 'utterance recording start end', in seconds.") from None
-    return segments
-
-
-def _labels(given: Path | None, beside: Path, references: Transcripts, notes: list[Note]) -> dict[str, str]:
-    if given is None and not beside.is_file():
+def _labels(given: Path | None, reference: Path, name: str, ids: Collection[str], notes: list[Note]) -> dict[str, str]:
+    if not (path := given or find_entry(reference.parent, name)):
         return {}
-    labels = read_table(given or beside)
-    missing = sorted(references.keys() - labels.keys())
-    if given and len(missing) == len(references):
-        raise InputError(f"{given} has none of the reference's ids, such as {some(missing, 2)}. Lines are: id label.")
+    rows = scan_labels(path, ids, problems := Problems())
+    problems.raise_any()
+    missing = sorted(set(ids) - rows.keys())
+    if len(missing) == len(ids):
+        if given:
+            raise InputError(
+                f"{given} has none of the reference's ids, such as {some(missing, 2)}. Lines are: id label."
+            )
+        rows = {}
     if missing:
-        notes.append(
-            Note(str(given or beside), f"no label for {len(missing)} of {len(references)} utterances", missing)
-        )
-    return labels
+        notes.append(Note(str(path), f"no label for {len(missing)} of {len(ids)} utterances", missing))
+    return {key: label for key, (_, label) in rows.items()}
 
 
 def _unpaired(reference: Path, references: Transcripts, path: Path, system: Transcripts) -> list[Note]:
-    missing, extra = sorted(references.keys() - system.keys()), sorted(system.keys() - references.keys())
+    missing = sorted(name for name in references.keys() - system.keys() if not is_unscored(references[name]))
+    extra = sorted(system.keys() - references.keys())
     if extra and len(extra) == len(system):
         raise InputError(
             f"{path} and {reference} share no id: one has {some(extra, 2)}, the other {some(missing, 2)}. "

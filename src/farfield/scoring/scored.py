@@ -11,16 +11,21 @@ from typing import Any, NamedTuple, TypeVar
 
 from farfield.errors import InputError
 from farfield.formats.atomic import read_json, write_text
-from farfield.scoring.wer import Errors, count_errors
+from farfield.scoring.rules import DEFAULT_RULES, ScoringRules
+from farfield.scoring.wer import Errors, WordPair
 
 Item = TypeVar("Item")
 _VERSION = 1
+_MARKUP = re.compile(r"[<!\[{(@]|SCORING|scoring")
 _NUMBER = re.compile(r"((?<![^\W_])[m-]\d+(?:\.\d+)?(?=_?db)|\d+(?:\.\d+)?(?=_?db)|\d+)")
 
 
 @dataclass(slots=True, init=False)
 class ScoredUtterance:
-    """An utterance with its errors, which are counted unless given. Speaker and condition may be empty."""
+    """An utterance with its errors, which `rules` count unless they are given. Speaker and condition may be empty.
+
+    Both transcripts are as they were written, with any markers and alternations.
+    """
 
     id: str
     speaker: str
@@ -28,6 +33,7 @@ class ScoredUtterance:
     reference: tuple[str, ...]
     hypothesis: tuple[str, ...]
     counts: Errors
+    rules: ScoringRules
 
     def __init__(
         self,
@@ -37,10 +43,15 @@ class ScoredUtterance:
         reference: Sequence[str],
         hypothesis: Sequence[str],
         counts: Errors | None = None,
+        rules: ScoringRules = DEFAULT_RULES,
     ) -> None:
         self.id, self.speaker, self.condition = id, speaker, condition
         self.reference, self.hypothesis = tuple(reference), tuple(hypothesis)
-        self.counts = counts or count_errors(self.reference, self.hypothesis)
+        self.counts, self.rules = counts or rules.count(self.reference, self.hypothesis), rules
+
+    def alignment(self) -> list[WordPair]:
+        """The pairs behind `counts`. A correct one holds the same token twice."""
+        return self.rules.align(self.reference, self.hypothesis)
 
     @property
     def weight(self) -> float:
@@ -74,6 +85,10 @@ class SystemResult:
     stale: bool = False
     metrics: dict[str, dict[str, list[ScoredUtterance]]] = field(default_factory=dict)
 
+    @property
+    def rules(self) -> ScoringRules:
+        return next((each.rules for utterances in self.sets.values() for each in utterances), DEFAULT_RULES)
+
     def save(self, path: Path) -> None:
         record = {
             "version": _VERSION,
@@ -81,6 +96,7 @@ class SystemResult:
             "chosen": self.chosen,
             "engine": self.engine,
             "stale": self.stale,
+            "rules": self.rules.to_json(),
             "totals": {name: summary(pooled(utterances)) for name, utterances in self.sets.items()},
             "sets": _to_records(self.sets),
         }
@@ -94,8 +110,9 @@ class SystemResult:
             record = read_json(path)
             if record["version"] != _VERSION:
                 raise InputError(f"{path} has format version {record['version']}, not {_VERSION}. Upgrade farfield.")
-            sets = _from_records(record["sets"])
-            metrics = {name: _from_records(own) for name, own in record.get("metrics", {}).items()}
+            rules = ScoringRules.from_json(record["rules"]) if "rules" in record else None
+            sets = _from_records(record["sets"], rules)
+            metrics = {name: _from_records(own, DEFAULT_RULES) for name, own in record.get("metrics", {}).items()}
             return cls(record["name"], sets, record["chosen"], record["engine"], record["stale"], metrics)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(f"{path} is damaged or is no system's result ({error}). Delete it and rerun.") from None
@@ -105,8 +122,10 @@ def _to_records(sets: dict[str, list[ScoredUtterance]]) -> dict[str, list[dict[s
     return {name: [_to_record(each) for each in utterances] for name, utterances in sets.items()}
 
 
-def _from_records(sets: dict[str, list[dict[str, Any]]]) -> dict[str, list[ScoredUtterance]]:
-    return {name: [_from_record(each) for each in entries] for name, entries in sets.items()}
+def _from_records(
+    sets: dict[str, list[dict[str, Any]]], rules: ScoringRules | None
+) -> dict[str, list[ScoredUtterance]]:
+    return {name: [_from_record(each, rules) for each in entries] for name, entries in sets.items()}
 
 
 def _to_record(utterance: ScoredUtterance) -> dict[str, Any]:
@@ -129,12 +148,19 @@ def _words(text: str) -> tuple[str, ...]:
     return tuple(map(sys.intern, text.split()))
 
 
-def _from_record(record: dict[str, Any]) -> ScoredUtterance:
+def _from_record(record: dict[str, Any], rules: ScoringRules | None) -> ScoredUtterance:
+    """A result without `rules` compared words literally. Where that can matter, its errors are counted again."""
     reference, hypothesis = _words(record["reference"]), _words(record["hypothesis"])
     key, speaker, condition = (sys.intern(record[name]) for name in ("id", "speaker", "condition"))
+    if rules is None and not _is_literal(f"{record['reference']} {record['hypothesis']}"):
+        return ScoredUtterance(key, speaker, condition, reference, hypothesis)
     words = record.get("words", len(reference))
     counts = Errors(words, record["substitutions"], record["deletions"], record["insertions"])
-    return ScoredUtterance(key, speaker, condition, reference, hypothesis, counts)
+    return ScoredUtterance(key, speaker, condition, reference, hypothesis, counts, rules or DEFAULT_RULES)
+
+
+def _is_literal(text: str) -> bool:
+    return not _MARKUP.search(text) and text in (text.upper(), text.lower())
 
 
 def pooled(utterances: Iterable[ScoredUtterance]) -> Errors:
