@@ -14,6 +14,9 @@ from farfield.errors import InputError
 
 __all__ = ["PhasePrior", "apply_frontend", "check_channels", "stream_frontend", "train_prior"]
 
+Runner = Callable[[Sequence[steps.Step], np.ndarray, int, str, PhasePrior | None], np.ndarray]
+"""Takes the place of `run_steps`, for a caller that keeps the output of some steps."""
+
 
 def apply_frontend(
     frontend: Frontend,
@@ -23,6 +26,7 @@ def apply_frontend(
     utterance: str = "",
     prior: PhasePrior | None = None,
     report: Report = ignore,
+    runner: Runner | None = None,
 ) -> np.ndarray:
     """(channels, n) of full scale 1 -> (n,) float32, aligned with the first channel. Safe to call from threads.
 
@@ -38,6 +42,7 @@ def apply_frontend(
         utterance=utterance,
         prior=prior,
         report=report,
+        runner=runner,
     )
 
 
@@ -51,6 +56,7 @@ def stream_frontend(
     prior: PhasePrior | None = None,
     threads: int = 1,
     report: Report = ignore,
+    runner: Runner | None = None,
 ) -> np.ndarray:
     """`apply_frontend` for a recording of `length` samples, of which `read(start, stop)` gives (channels, m).
 
@@ -59,7 +65,7 @@ def stream_frontend(
     repair = Repair(frontend.chain, rate, report, frontend.first_channel)
 
     def run(chain: Sequence[steps.Step], samples: np.ndarray) -> np.ndarray:
-        return run_steps(chain, samples, rate, utterance, prior)[0]
+        return (runner or run_steps)(chain, samples, rate, utterance, prior)[0]
 
     if frontend.folder:
         from farfield.enhance.user import read_enhanced

@@ -1,6 +1,5 @@
 """A job as its stage sees it, and the frame around every stage: its output appears whole or not at all."""
 
-import re
 import resource
 import secrets
 import shutil
@@ -25,6 +24,7 @@ from farfield.jobs.outside import declare
 from farfield.jobs.registry import STAGES
 from farfield.jobs.sources import ChangedDuringRun, as_planned
 from farfield.jobs.stored import SPENT, bytes_in, discard, files_in, publish, publish_among
+from farfield.jobs.variants import plain_name
 from farfield.parallel import keep_freed_memory
 from farfield.settings import Settings
 
@@ -41,7 +41,7 @@ class Task:
     def __init__(self, job: Mapping[str, Any], threads: int, log: TextIO) -> None:
         self.job, self.threads, self.log = job, threads, log
         self.full_name: str = job["name"]
-        self.name = re.sub(r"@[^/]*", "", self.full_name)  # a variant does the same work, with other settings
+        self.name = plain_name(self.full_name)  # a variant does the same work, with other settings
         self.settings: Mapping[str, Any] = job["settings"]
         self.scratch = Path("scratch", job["output"])
         self.out, self.kept = self.scratch / "out", self.scratch / job["identity"]

@@ -11,7 +11,7 @@ from itertools import combinations, product
 from farfield.errors import InputError
 from farfield.jobs.job import Job, with_ancestors
 from farfield.jobs.registry import STAGES
-from farfield.jobs.rewriting import rewritten
+from farfield.jobs.variants import rewritten
 from farfield.recipe.sweeps import SEED, Assignment, assignment_of, split_variant, variant_name
 from farfield.systems.planner import Planner, once
 
@@ -70,7 +70,7 @@ def _variant(plan: Planner, plain: Plain, name: str, assignment: Assignment) -> 
         labels = {(job.output, job.identity): part for job in jobs} | labels
 
     def labelled(job: Job) -> Job:
-        own = assignment if job.output == last.output else labels[job.output, job.identity]
+        own = assignment if job.output == last.output else labels.get((job.output, job.identity), ())
         return replace(job, name=variant_name(job.name, own)) if own else job
 
     return rewritten([last], labelled)[0]

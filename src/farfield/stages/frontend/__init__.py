@@ -40,7 +40,7 @@ DECLARED = (
             "rate": "audio.sample_rate",
             "shard": "shards",
         },
-        outputs=("index.json",),
+        outputs=("steps.json",),
         resources=Resources(threads=4, minutes=5, megabytes=100),
         bulky=True,
         per_utterance=True,

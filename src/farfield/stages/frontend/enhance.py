@@ -16,6 +16,7 @@ from farfield.parallel import ordered_map
 from farfield.stages.corpus.data import shard_of
 from farfield.stages.corpus.recordings import read_recording
 from farfield.stages.frontend.findings import Findings
+from farfield.stages.frontend.first_steps import SharedSteps
 from farfield.stages.frontend.meetings import Meetings, activity_of, in_order_of_time
 from farfield.stages.frontend.prior import PRIOR
 
@@ -25,11 +26,13 @@ def run(task: Task) -> None:
     prior = PhasePrior.load(task.input("prior", PRIOR)) if task.has("prior") else None
     # The number keeps ids apart that differ only in case or beyond the length of a file name.
     files = {own.id: f"{number}-{quote(own.id, safe='')[:200]}.wav" for number, own in enumerate(utterances, 1)}
-    findings = Findings()
+    findings, shared = Findings(), SharedSteps(task)
 
     def by_itself(own: Utterance) -> np.ndarray:
         samples = read_recording(own, frontend.source, rate)
-        return apply_frontend(frontend, samples, rate, utterance=own.id, prior=prior, report=findings.about(own.id))
+        return apply_frontend(
+            frontend, samples, rate, utterance=own.id, prior=prior, report=findings.about(own.id), runner=shared.run
+        )
 
     enhance: Callable[[Utterance], np.ndarray] = by_itself
     if frontend.takes_context:
