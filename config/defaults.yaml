@@ -13,3 +13,11 @@ models:
   sgmm: {kind: sgmm}
   dnn: {kind: dnn}
   tdnn: {kind: tdnn}
+
+recognisers:
+  whisper_tiny: {model: openai/whisper-tiny}
+  whisper_base: {model: openai/whisper-base}
+  whisper_small: {model: openai/whisper-small}
+  wav2vec2:
+    model: facebook/wav2vec2-base-960h
+    trained_on: the training sets of LibriSpeech, so it does better on read audiobooks than on other speech

@@ -1,5 +1,5 @@
 # Beyond the papers. It needs two or more microphones and PyTorch, and no speaker labels at test time.
-description: WPE and MVDR, time-delay networks trained on several microphones, an SGMM, and their combination
+description: WPE and MVDR, pretrained recognisers, time-delay networks and an SGMM, combined as dev chooses
 adaptation: basis
 
 frontends:
@@ -16,8 +16,19 @@ sizes:
       tdnn: {epochs: 24, iterations: 24}
 
 combinations:
-  best:
+  trained:
     method: lattice
     systems: [wpe_mvdr.mfcc.tdnn.mbr, wpe_mvdr.fbank.tdnn_plain.mbr, wpe_mvdr.mfcc.sgmm.mbr]
+  best:
+    method: search
+    search: {min_systems: 1}
+    systems:
+      - wpe_mvdr.wav2vec2.lm.mbr
+      - wpe_ds.wav2vec2.lm.mbr
+      - wpe_mvdr.whisper_base
+      - wpe_mvdr.whisper_small
+      - wpe_mvdr.trained
+    skip_unavailable: true
+    without_pretrained: trained
 
 targets: [best]

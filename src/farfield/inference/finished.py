@@ -14,6 +14,7 @@ from farfield.jobs.registry import STAGES, scored_stages
 from farfield.jobs.stored import look_at
 from farfield.scoring.scored import pooled
 from farfield.stages.evaluation.outcome import read_result, scored_sets
+from farfield.systems.recogniser import kind_of_stage
 from farfield.workflow.workdir import OURS, STAMP, identity_in, read_stamp
 
 _KEYS = ("stage", "name", "identity", "engine", "settings", "inputs")
@@ -118,7 +119,7 @@ def parts_of(system: Record) -> list[Record]:
         if record.output in found:
             return
         found[record.output] = record
-        if STAGES[record.stage].scored and not (record.has(f"{record.sample_set}_lattices") or record.has("members")):
+        if STAGES[record.stage].scored and not kind_of_stage(record.stage).transcriber:
             raise InputError(
                 f"{record.name} is a whole-word system, which only its recipe can run. "
                 "Choose a system named FRONTEND.FEATURES.MODEL."

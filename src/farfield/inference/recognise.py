@@ -1,6 +1,7 @@
 """From lattices to timed words, with everything that dev chose taken from the system's result."""
 
-from collections.abc import Sequence
+import pkgutil
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from farfield.combine.dlm import DiscriminativeLm
@@ -14,16 +15,22 @@ from farfield.inference.replay import Replay
 from farfield.jobs.task import Task
 from farfield.recipe.passes import Reranking
 from farfield.recipe.schema import Combination
+from farfield.scoring.normalisation import Normaliser
 from farfield.stages.decoding.decode import LATTICES
+from farfield.stages.evaluation.combine import ballot
 from farfield.stages.evaluation.dlm import RERANKER, nbest_lists
 from farfield.stages.evaluation.outcome import ctm_of, read_result, weights_of
 from farfield.stages.models.model_folder import ModelFolder
+from farfield.systems.recogniser import kind_of_stage
 
 
 def recognise(replay: Replay, system: Record) -> Ctm:
     """What a system or a combination hears in the replay's speech."""
-    if not system.has("members"):
-        return _single(replay, system)
+    transcribe: Callable[[Replay, Record], Ctm] = pkgutil.resolve_name(str(kind_of_stage(system.stage).transcriber))
+    return transcribe(replay, system)
+
+
+def from_members(replay: Replay, system: Record) -> Ctm:
     settings = Combination.from_stored(system.settings["combination"])
     return _of_lattices(replay, system) if settings.method == "lattice" else _vote(replay, system, settings)
 
@@ -34,13 +41,13 @@ def _lattices(replay: Replay, system: Record) -> LatticeSystem:
     return LatticeSystem([archive], weights_of(read_result(system.folder)), transitions)
 
 
-def _single(replay: Replay, system: Record) -> Ctm:
+def from_lattices(replay: Replay, system: Record) -> Ctm:
     lang, last, task = Lang(system.input("lang").folder), system.settings.get("pass"), replay.task(system)
     lattices, starts = _lattices(replay, system), {}
     if last == "dlm":
         starts = _rerank(task, system, lattices, lang)
     elif last == "mbr":
-        starts = dict(ctm_words(_single(replay, system.input("before"))))
+        starts = dict(ctm_words(from_lattices(replay, system.input("before"))))
     start = {key: [lang.word_ids[word] for word in words] for key, words in starts.items()}
     timed = task.engine.lattices.timed_words(lattices, lang, last == "mbr", start or None)
     return ctm_of(timed, lang, system.settings["frame_shift"])
@@ -60,10 +67,12 @@ def _of_lattices(replay: Replay, system: Record) -> Ctm:
 
 
 def _vote(replay: Replay, system: Record, settings: Combination) -> Ctm:
-    chosen, folder = read_result(system.folder).chosen, replay.task(system).out
+    result, stored = read_result(system.folder), replay.task(system).out / "member.ctm"
+    chosen, normaliser = result.chosen, Normaliser.of_result(result)
     tuned = {key: chosen[key] for key in Voting.model_fields if key in chosen}
     voting = (settings.voting or Voting(case_sensitive=True)).model_copy(update=tuned)
-    return rover([_as_stored(recognise(replay, member), folder / "member.ctm") for member in voters(system)], voting)
+    ballots = [ballot(_as_stored(recognise(replay, own), stored), own.folder, normaliser) for own in voters(system)]
+    return rover(ballots, voting)
 
 
 def _as_stored(ctm: Ctm, path: Path) -> Ctm:

@@ -21,6 +21,8 @@ class Resources(NamedTuple):
     """Megabytes of a reader's memory for each megabyte that this stage's output has on disk."""
     loads: Mapping[str, int] = _NONE
     """The same factor for inputs of the named stages, where this stage needs more than other readers."""
+    model_megabytes: int = 0
+    """Memory for a pretrained model. A stage that has some can also use a GPU."""
     sums_inputs: bool = False
     """A job reads the speech of each of its input roles through. Otherwise all roles hold the same speech."""
     lm_minutes: float = 0
@@ -50,6 +52,8 @@ class Stage(NamedTuple):
     """It is a part of every job's identity, so it never changes."""
     function: str = ""
     """`module:function`. The function takes a `Task`, and writes into `task.out`."""
+    prepare: str = ""
+    """`module:function`. It takes a pending job's settings before any job starts, on the host that starts the run."""
     settings: Mapping[str, str] = _NONE
     """Keys of a job's settings, each with the recipe key or the words by which a user knows it."""
     outputs: tuple[str, ...] = ()

@@ -74,6 +74,13 @@ class RecogniserSettings(Settings):
                 raise ValueError(f"`{name}` would have no effect without `model`")
         return self
 
+    def tracked_paths(self) -> list[Path]:
+        """The user's code, and the files that it names."""
+        from farfield.enhance.user_files import tracked_paths
+        from farfield.pretrained.user import step_of
+
+        return tracked_paths([step_of(self)], None, self.untracked) if self.function or self.command else []
+
     def with_paths_from(self, base: Path) -> "RecogniserSettings":
         """The same recogniser, with the user's relative paths taken from the folder `base`."""
         if self.model:

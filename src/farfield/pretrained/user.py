@@ -24,11 +24,16 @@ _SUFFIXES = (".ctm", ".txt", ".trn", ".text", "")
 _WANTED = "Return the text, a list of words, or a list of (start, duration, word[, confidence]) in seconds."
 
 
+def step_of(settings: RecogniserSettings) -> Function | Command:
+    """The function or the program as a front end would name it, so that its files are followed in the same way."""
+    if settings.function:
+        return Function(function=settings.function, options=settings.options)
+    return Command.model_construct(command=settings.command)
+
+
 def code_fingerprint(settings: RecogniserSettings) -> str:
     """A digest of the function or the program, and of the files that it names. None of it is run."""
-    if settings.function:
-        return fingerprint([Function(function=settings.function, options=settings.options)], None, settings.untracked)
-    return fingerprint([Command.model_construct(command=settings.command)], None, settings.untracked)
+    return fingerprint([step_of(settings)], None, settings.untracked)
 
 
 def spread(words: Sequence[str], seconds: float) -> list[CtmWord]:

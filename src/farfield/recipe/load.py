@@ -91,6 +91,11 @@ def _anchor_paths(layer: Tree, folder: Path, homes: dict[str, Path]) -> None:
         homes.update(dict.fromkeys(own, folder))
 
 
+def _recognisers_with_paths(layer: Tree) -> list[str]:
+    given = layer["recognisers"] if isinstance(layer.get("recognisers"), dict) else {}
+    return [name for name, value in given.items() if isinstance(value, dict) and {"model", *_PATH_KEYS} & set(value)]
+
+
 def load_recipe(
     recipe: str | Path = "baseline", size: str | None = None, overrides: Iterable[str] = (), base: Path | None = None
 ) -> Recipe:
@@ -116,8 +121,10 @@ def load_recipe(
         raise InputError(f"unknown size '{size}'. {suggestion(size, known)}")
     merged: Tree = {}
     homes: dict[str, Path] = {}
+    recogniser_homes: dict[str, Path] = {}
     for folder, layer in [*layers, *((base, _parse_override(text)) for text in overrides)]:
         _anchor_paths(layer, folder, homes)
+        recogniser_homes |= dict.fromkeys(_recognisers_with_paths(layer), folder)
         merged = merge(merged, layer)
     if isinstance(merged.get("targets"), str):
         merged["targets"] = merged["targets"].replace(",", " ").split()
@@ -141,4 +148,7 @@ def load_recipe(
     if checked.shards > MOST_SHARDS:
         raise InputError(f"{path}: shards is {checked.shards:,}, and the limit is {MOST_SHARDS:,}.")
     anchored = {name: own.with_paths_from(homes.get(name, base)) for name, own in checked.frontends.items()}
-    return checked.model_copy(update={"frontends": anchored})
+    recognisers = {
+        name: own.with_paths_from(recogniser_homes.get(name, base)) for name, own in checked.recognisers.items()
+    }
+    return checked.model_copy(update={"frontends": anchored, "recognisers": recognisers})

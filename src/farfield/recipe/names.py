@@ -1,7 +1,7 @@
-"""System names: FRONTEND.FEATURES.MODEL[.PASS...]."""
+"""System names: FRONTEND.FEATURES.MODEL[.PASS...], FRONTEND.RECOGNISER[.PASS...] and those of combinations."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -51,6 +51,8 @@ def parse_system(name: str, recipe: Recipe) -> System:
     fixed = ITERATION.fullmatch(parts[3]) if len(parts) > 3 else None
     system = System(parts[0], parts[1], parts[2], tuple(parts[4 if fixed else 3 :]), int(fixed[1]) if fixed else None)
     _check(name, system.frontend, "front end", recipe.frontends)
+    if system.model == "lm" and system.model not in recipe.models:
+        _check(name, system.features, "recogniser", recipe.recognisers)
     _check(name, system.features, "features", recipe.features)
     _check(name, system.model, "model", recipe.models)
     if fixed and not isinstance(recipe.models[system.model], SequenceTraining):
@@ -62,6 +64,15 @@ def parse_system(name: str, recipe: Recipe) -> System:
     if any(ORDER[first] >= ORDER[second] for first, second in pairwise(system.passes)):
         raise InputError(f"{name}: passes come once each, in the order basis or fmllr, rescore, dlm, mbr")
     return system
+
+
+def names_a_recogniser(parts: Sequence[str], recipe: Recipe) -> bool:
+    """Whether the parts after a front end are RECOGNISER[.PASS...]. Combinations and features come first."""
+    if not parts or parts[0] not in recipe.recognisers:
+        return False
+    if len(parts) == 1:
+        return parts[0] not in recipe.combinations
+    return not (parts[0] in recipe.features and parts[1] in recipe.models)
 
 
 def untrained_iteration(system: System, recipe: Recipe) -> str | None:
@@ -77,27 +88,36 @@ def _member_names(recipe: Recipe, path: list[str]) -> list[str]:
         raise InputError(f"combinations.{path[0]}: the chain of combinations is past the limit of {LONGEST_CHAIN}.")
     names = []
     for member in recipe.combinations[path[-1]].systems:
-        if member in path:
-            raise InputError(f"combinations form a cycle: {' -> '.join([*path, member])}")
+        inner = member.partition(".")[2] or member
+        if inner in path:
+            raise InputError(f"combinations form a cycle: {' -> '.join([*path, inner])}")
+        if inner != member and inner in recipe.combinations:
+            _member_names(recipe, [*path, inner])  # it votes as one, but must not lead back here
         names += _member_names(recipe, [*path, member]) if member in recipe.combinations else [member]
         if len(names) > MOST_MEMBERS:
             raise InputError(f"combinations.{path[0]} is past the limit of {MOST_MEMBERS:,} members.")
     return names
 
 
-def parse_combination(name: str, recipe: Recipe) -> list[System]:
-    """The members of FRONTEND.NAME or NAME."""
+def member_names(name: str, recipe: Recipe) -> list[str]:
+    """The whole names of the members of FRONTEND.NAME or NAME."""
     frontend, _, own = name.rpartition(".")
     _check(name, own, "combination", recipe.combinations)
     if frontend:
         _check(name, frontend, "front end", recipe.frontends)
     members = []
     for member in _member_names(recipe, [own]):
-        parts = member.split(".")
-        whole = len(parts) > 2 and parts[0] in recipe.frontends and parts[1] in recipe.features
+        first, *rest = member.split(".")
+        known = recipe.features if len(rest) > 1 else recipe.combinations
+        whole = first in recipe.frontends and bool(rest) and (rest[0] in known or names_a_recogniser(rest, recipe))
         if not (whole or frontend):
             raise InputError(f"{name}: its member {member} has no front end. Name one, as in ch1.{name}")
-        members.append(parse_system(member if whole else f"{frontend}.{member}", recipe))
+        members.append(member if whole else f"{frontend}.{member}")
     if len(set(members)) < len(members):
         raise InputError(f"combinations.{own}.systems names a system twice")
     return members
+
+
+def parse_combination(name: str, recipe: Recipe) -> list[System]:
+    """The members of a combination of hybrid systems."""
+    return [parse_system(member, recipe) for member in member_names(name, recipe)]

@@ -4,6 +4,7 @@ from pydantic import Field, PositiveFloat
 
 from farfield.combine.settings import Perceptron
 from farfield.engines.options import Adapting, Decoding
+from farfield.pretrained.settings import LmPass
 from farfield.settings import Settings
 
 ADAPTATION = ("basis", "fmllr")
@@ -56,3 +57,4 @@ class Passes(Settings):
     fmllr: Fmllr = Field(default_factory=Fmllr)
     rescore: Rescoring = Field(default_factory=Rescoring)
     dlm: Reranking = Field(default_factory=Reranking)
+    lm: LmPass = Field(default_factory=LmPass)

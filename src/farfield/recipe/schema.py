@@ -11,6 +11,7 @@ from farfield.enhance.settings import Frontend
 from farfield.errors import suggestion
 from farfield.formats.sets import SetNames
 from farfield.jobs.registry import engine_stages
+from farfield.pretrained.settings import RecogniserSettings
 from farfield.recipe.cluster import Cluster
 from farfield.recipe.kinds import Discriminative, Model, check_models
 from farfield.recipe.measures import Measures
@@ -19,6 +20,7 @@ from farfield.recipe.subspace import SpeakerVectors
 from farfield.recipe.sweeps import read_sweeps
 from farfield.recipe.tables import Table
 from farfield.recipe.wordhmm import WordHmm
+from farfield.scoring.normalisation import Normalisation
 from farfield.settings import Settings
 
 Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$")]
@@ -79,12 +81,17 @@ class Combination(Settings):
     """Several systems as one. As a target it is FRONTEND.NAME, or NAME if every member has its own front end."""
 
     systems: tuple[str, ...] = Field(min_length=1)
-    """The members, as FEATURES.MODEL[.PASS...], as whole system names, or as combinations whose members join."""
+    """The members: system names, with or without their front end. A combination's own name stands for all of its
+    members, while FRONTEND.NAME votes as one."""
     method: Literal["rover", "search", "lattice"] = "rover"
     """Voting among all members; among those that a search on dev picks; or MBR over all their lattices."""
     voting: Voting | None = None
     """Fixed voting parameters for `rover`, or the first trial of `search`. Without them, dev picks from a grid."""
     search: Search = Field(default_factory=Search)
+    skip_unavailable: bool = False
+    """Leave out members that need a part which the corpus lacks, or the extra `pretrained`, and say so."""
+    without_pretrained: str | None = None
+    """The combination that takes this one's place and name where the extra `pretrained` is not installed."""
 
 
 class Recipe(Settings):
@@ -99,7 +106,7 @@ class Recipe(Settings):
     stages: tuple[str, ...] = ()
     """Python files that each declare a stage of your own."""
     skip_unavailable: bool = False
-    """Leave out those of `targets` that need PyTorch where it is not installed, and say so."""
+    """Leave out those of `targets` that need an extra which is not installed, and say so."""
     corpus: str | None = None
     """A corpus directory. `--corpus` overrides it."""
     sets: SetNames = Field(default_factory=SetNames)
@@ -120,11 +127,13 @@ class Recipe(Settings):
     features: dict[Name, Extraction]
     discriminative: Discriminative = Field(default_factory=Discriminative)
     models: dict[Name, Model]
+    recognisers: dict[Name, RecogniserSettings] = Field(default_factory=dict)
     denominator: Denominator = Field(default_factory=Denominator)
     decoding: Decoding = Field(default_factory=Decoding)
     speaker_vectors: SpeakerVectors = Field(default_factory=SpeakerVectors)
     passes: Passes = Field(default_factory=Passes)
     scoring: Scoring = Field(default_factory=Scoring)
+    normalisation: Normalisation = Field(default_factory=Normalisation)
     combinations: dict[Name, Combination] = Field(default_factory=dict)
     measures: Measures | None = None
     """Measure the speech behind each front end of the targets. A list of names is enough."""
@@ -141,6 +150,10 @@ class Recipe(Settings):
             if frontend.train is not None and frontend.train not in self.frontends:
                 hint = suggestion(frontend.train, self.frontends)
                 raise ValueError(f"frontends.{name}.train: unknown front end '{frontend.train}'. {hint}")
+        for name, combination in self.combinations.items():
+            if (other := combination.without_pretrained) is not None and other not in self.combinations:
+                hint = suggestion(other, self.combinations)
+                raise ValueError(f"combinations.{name}.without_pretrained: unknown combination '{other}'. {hint}")
         for stage in self.engines:
             if stage not in engine_stages():
                 raise ValueError(f"engines: unknown stage '{stage}'. {suggestion(stage, engine_stages())}")

@@ -1,9 +1,9 @@
-"""Jobs from a trained model to a scored system or combination."""
+"""Jobs from a trained model to a scored system."""
 
 from farfield.errors import InputError
 from farfield.jobs.job import Job
 from farfield.recipe.models import Bmmi, Gmm, Hybrid, SequenceTraining
-from farfield.recipe.names import System, parse_combination, untrained_iteration
+from farfield.recipe.names import System, untrained_iteration
 from farfield.systems import speech, training
 from farfield.systems.planner import Planner, once
 from farfield.systems.training import Trained
@@ -142,7 +142,7 @@ def _rescored(plan: Planner, system: System, subset: str, grammar: str) -> list[
     ]
 
 
-def _references(plan: Planner) -> dict[str, Job]:
+def references(plan: Planner) -> dict[str, Job]:
     """A vote needs no lexicon, so a corpus may do without."""
     data = {f"{subset}_data": speech.data(plan, subset) for subset in plan.scored_sets}
     return data if "lexicon" in {**plan.corpus.lacking, **plan.corpus.faults} else {"lang": speech.lang(plan), **data}
@@ -183,26 +183,5 @@ def score(plan: Planner, system: System) -> Job:
         model=training.model(plan, _trained(plan, system)),
         selection=selection(plan, system),
         **{f"{subset}_lattices": lattices(plan, system, subset) for subset in plan.scored_sets},
-        **_references(plan),
-    )
-
-
-@once
-def combination(plan: Planner, name: str) -> Job:
-    members, settings = parse_combination(name, plan.recipe), plan.recipe.combinations[name.rpartition(".")[2]]
-    scored = [score(plan, member) for member in members]
-    if settings.method == "search":  # it picks among the members anyway
-        plan.need("dev", name)
-        scored = plan.available(scored, name) or scored
-    inputs: dict[str, Job | list[Job]] = {"members": scored, **_references(plan)}
-    if settings.method != "lattice":
-        return plan.job("combine", name, {"combination": settings, **plan.set_settings}, **inputs)
-    shifts = {plan.recipe.features[member.features].frame_shift for member in members}
-    if len(shifts) > 1:
-        raise InputError(f"{name}: lattices can be combined only if their features have the same frame_shift")
-    inputs["models"] = [training.model(plan, _trained(plan, member)) for member in members]
-    for number, member in enumerate(members):
-        inputs.update({f"{subset}_lattices_{number}": lattices(plan, member, subset) for subset in plan.scored_sets})
-    return plan.job(
-        "combine", name, {"combination": settings, "frame_shift": shifts.pop(), **plan.set_settings}, **inputs
+        **references(plan),
     )

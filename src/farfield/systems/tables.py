@@ -1,24 +1,18 @@
 """Declared tables: what they need, and which of their systems this corpus and these settings cannot give."""
 
-from collections.abc import Sequence
 
 from farfield.errors import InputError, some, suggestion
 from farfield.jobs.job import Job
 from farfield.jobs.registry import STAGES
-from farfield.recipe.names import System, parse_combination, parse_system, untrained_iteration
 from farfield.recipe.tables import Histograms, Table
 from farfield.scoring.measures.catalogue import MEASURES
 from farfield.scoring.measures.measured import SUFFIX
 from farfield.scoring.metrics import ERROR_RATES
 from farfield.systems import speech, wordhmm
 from farfield.systems.planner import Planner, once
+from farfield.systems.recogniser import WITHOUT, find_recogniser, lacking_audio
 
 _OWN_FILES = ("wer", "comparisons", "measures")
-_WITHOUT = {
-    "train": "the corpus has no training set",
-    "lexicon": "the corpus has no lexicon",
-    "dev": "the corpus has no tuning set",
-}
 
 
 def check_table_names(plan: Planner) -> None:
@@ -36,47 +30,19 @@ def check_columns(plan: Planner, table: Table) -> None:
             raise InputError(f"`{key}` names '{name}', which is unknown. {suggestion(name, known)}")
 
 
-def lacking_audio(plan: Planner, frontend: str, subsets: Sequence[str]) -> str | None:
-    settings = plan.recipe.frontends[frontend]
-    for subset in subsets:
-        if not speech.has_audio(plan, settings.source, subset):
-            return f"the corpus has no {plan.set_name(subset)}/{settings.source}.scp"
-        if settings.source == "distant" and plan.corpus.sets[subset].channels < settings.min_channels:
-            return f"the corpus has fewer than {settings.min_channels} channels"
-    return None
-
-
-def _obstacle(plan: Planner, system: System) -> str | None:
-    trained_on = plan.recipe.frontends[system.frontend].train or system.frontend
-    return (
-        next((reason for part, reason in _WITHOUT.items() if part in plan.corpus.lacking), None)
-        or lacking_audio(plan, system.frontend, plan.scored_sets)
-        or lacking_audio(plan, trained_on, ("train",))
-        or untrained_iteration(system, plan.recipe)
-    )
-
-
-def _members(plan: Planner, name: str) -> list[System]:
-    """None for a whole-word system, or for a name that planning will refuse."""
-    name = name.partition("@")[0]
-    parts = name.split(".")
-    if len(parts) > 2:
-        return [parse_system(name, plan.recipe)]
-    return parse_combination(name, plan.recipe) if parts[-1] in plan.recipe.combinations else []
-
-
 @once
 def obstacles(plan: Planner, table: str) -> dict[str, str]:
     """The systems that a table leaves out, each with the reason."""
     found = {}
     for name in plan.recipe.tables[table].systems:
-        reasons = [_obstacle(plan, member) for member in _members(plan, name)]
+        system = find_recogniser(plan, name.partition("@")[0])  # planning refuses a name that has none
+        reasons = [system.obstacle() if system else None]
         if (frontend := name.partition("@")[0].removesuffix(SUFFIX)) in plan.recipe.frontends:
             reasons.append(lacking_audio(plan, frontend, plan.scored_sets))
         if reason := next(filter(None, reasons), None):
             found[name] = reason
     if len(found) == len(plan.recipe.tables[table].systems):  # the full message has the remedy
-        for part in (part for part, reason in _WITHOUT.items() if reason in found.values()):
+        for part in (part for part, reason in WITHOUT.items() if reason in found.values()):
             plan.need(part)
     return found
 

@@ -8,9 +8,10 @@ from typing import cast
 from farfield.errors import InputError, some, suggestion
 from farfield.jobs.job import Job, with_ancestors
 from farfield.jobs.registry import STAGES
-from farfield.recipe.names import parse_system
-from farfield.systems import measures, recognition, tables, variants, wordhmm
+from farfield.pretrained.hub import INSTALL
+from farfield.systems import measures, tables, variants, wordhmm
 from farfield.systems.planner import INSTALL_TORCH, Planner, once
+from farfield.systems.recogniser import find_recogniser
 
 
 def scored(plan: Planner, name: str) -> Job:
@@ -26,15 +27,20 @@ def _last_job(plan: Planner, name: str) -> Job:
         and (function := STAGES[parts[-1]].plan)
     ):
         return cast(Job, pkgutil.resolve_name(function)(plan, name.rpartition(".")[0]))
-    if whole_word := wordhmm.scored(plan, name):
-        return whole_word
-    if len(parts) > 2:
-        return recognition.score(plan, parse_system(name, recipe))
-    if parts[-1] not in recipe.combinations:
-        combinations = [f"{parts[0]}.{own}" for own in recipe.combinations if len(parts) == 2]
-        known = [*STAGES, *recipe.tables, *recipe.targets, *combinations, *wordhmm.system_names(recipe)]
-        raise InputError(f"'{name}' is no system, combination, table or stage. {suggestion(name, set(known))}")
-    return recognition.combination(plan, name)
+    if system := find_recogniser(plan, name):
+        return system.scored()
+    frontend, dot, _ = name.partition(".")
+    behind = [
+        f"{frontend if dot else 'ch1'}.{own}" for own in (*(recipe.combinations if dot else ()), *recipe.recognisers)
+    ]
+    known = [*STAGES, *recipe.tables, *recipe.targets, *behind, *wordhmm.system_names(recipe)]
+    raise InputError(f"'{name}' is no system, combination, table or stage. {suggestion(name, set(known))}")
+
+
+def _lacking_extra(plan: Planner, names: Sequence[str]) -> list[str]:
+    """Those of these systems that the recipe would rather skip than have the extra `pretrained` installed."""
+    systems = {name: find_recogniser(plan, name.partition("@")[0]) for name in names if plan.recipe.skip_unavailable}
+    return [name for name, system in systems.items() if system and system.lacks_extra()]
 
 
 def _swept(plan: Planner, name: str) -> list[Job]:
@@ -45,6 +51,8 @@ def _swept(plan: Planner, name: str) -> list[Job]:
 def left_out_of(plan: Planner, table: str) -> dict[str, str]:
     """The systems that a table must do without, each with the reason."""
     left_out = dict(tables.obstacles(plan, table))
+    for name in _lacking_extra(plan, plan.recipe.tables[table].systems):
+        left_out.setdefault(name, "the extra `pretrained` is not installed")
     if plan.recipe.skip_unavailable and not plan.has_torch:
         names = [name for name in plan.recipe.tables[table].systems if name not in left_out]
         left_out |= {name: "PyTorch is not installed" for name in names if plan.lacking_torch(scored(plan, name))}
@@ -79,6 +87,9 @@ def plan_targets(plan: Planner, targets: Sequence[str]) -> list[Job]:
     stages, names = [name for name in targets if name in STAGES], named_targets(plan, targets)
     if not names:
         raise InputError("the recipe has no `targets`. Name a system, such as ch1.mfcc.lda.")
+    if len(stages) == len(targets) and 0 < len(skipped := _lacking_extra(plan, names)) < len(names):
+        plan.notes.append(f"the extra `pretrained` is not installed, so this run leaves out {some(skipped)}. {INSTALL}")
+        names = [name for name in names if name not in skipped]
     needed = [_table_jobs(plan, name) if name in plan.recipe.tables else _swept(plan, name) for name in names]
     needed += [_swept(plan, own) for own in measures.implied_targets(plan, names, stages, partial(left_out_of, plan))]
     jobs = list({job.output: job for own in needed for job in own}.values())

@@ -1,6 +1,7 @@
 """Several scored systems as one: ROVER, a search for its members, or MBR over all their lattices."""
 
 import itertools
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from farfield.formats.ctm import Ctm, read_ctm
 from farfield.formats.kaldi.lang import Lang
 from farfield.jobs.task import Task
 from farfield.recipe.schema import Combination
+from farfield.scoring.normalisation import AS_WRITTEN, Normalisation, Normaliser, common_normaliser
 from farfield.scoring.scored import pooled
 from farfield.stages.corpus.data import utterances_of
 from farfield.stages.decoding.decode import LATTICES
@@ -35,14 +37,30 @@ def _of_lattices(task: Task) -> dict[str, Ctm]:
     return ctms
 
 
-def _choose_voters(task: Task, settings: Combination) -> tuple[list[Path], Voting]:
+def ballot(ctm: Ctm, member: Path, normaliser: Normaliser) -> Ctm:
+    """The words of the member in this folder, under the rules of a vote."""
+    return ctm if Normaliser.of_result(read_result(member)) == normaliser else normaliser.ctm(ctm)
+
+
+def _read_ballot(member: Path, subset: str, normaliser: Normaliser) -> Ctm:
+    return ballot(read_ctm(member / f"{subset}.ctm"), member, normaliser)
+
+
+def _normaliser(task: Task) -> Normaliser:
+    if "normalisation" not in task.settings:
+        return AS_WRITTEN
+    return common_normaliser(task.typed("normalisation", Normalisation), list(map(read_result, task.inputs("members"))))
+
+
+def _choose_voters(task: Task, settings: Combination, normaliser: Normaliser) -> tuple[list[Path], Voting]:
     """Members vote in the order of their WER on dev, since ties go to the earlier. Without dev, as listed."""
     if not (tuning := scored_sets(task).get("dev")):
         task.note("there is no tuning set, so nothing was tuned and ties go to the member listed first")
         return task.inputs("members"), settings.voting or Voting(case_sensitive=True)
     members = sorted(task.inputs("members"), key=lambda member: pooled(read_result(member).sets[tuning]).errors)
-    dev = {member.name: read_ctm(member / f"{tuning}.ctm") for member in members}
-    rate, voting = partial(word_error_rate, utterances_of(task, "dev_data")), settings.voting
+    dev = {member.name: _read_ballot(member, tuning, normaliser) for member in members}
+    references = [replace(own, words=normaliser.words(own.words)) for own in utterances_of(task, "dev_data")]
+    rate, voting = partial(word_error_rate, references), settings.voting
     if voting is None:
         system_words = SystemWords(list(dev.values()), case_sensitive=True)
         voting = min(GRID, key=lambda own: rate(system_words.transcripts(range(len(dev)), own)))
@@ -61,12 +79,13 @@ def run(task: Task) -> None:
     if settings.method == "lattice":
         write_outcome(task, _of_lattices(task), {}, engines)
         return
-    members, voting = _choose_voters(task, settings)
+    normaliser = _normaliser(task)
+    members, voting = _choose_voters(task, settings, normaliser)
     ctms = {
-        subset: rover([read_ctm(member / f"{name}.ctm") for member in members], voting)
+        subset: rover([_read_ballot(member, name, normaliser) for member in members], voting)
         for subset, name in scored_sets(task).items()
     }
     chosen: Chosen = {"method": voting.method, "alpha": voting.alpha, "null_confidence": voting.null_confidence}
     if settings.method == "search":
         chosen["members"] = " ".join(member.name for member in members)
-    write_outcome(task, ctms, chosen, engines)
+    write_outcome(task, ctms, chosen, engines, normaliser)

@@ -1,0 +1,85 @@
+"""From a recogniser's words, or a CTC model's lattices, to normalised words and errors."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from farfield.formats.atomic import write_text
+from farfield.formats.ctm import Ctm, read_ctm
+from farfield.jobs.task import Task
+from farfield.pretrained.settings import CtcWeights, LatticeWeights
+from farfield.scoring.normalisation import Normalisation, Normaliser
+from farfield.scoring.scored import SystemResult
+from farfield.scoring.wer import count_errors
+from farfield.stages.corpus.data import utterances_of
+from farfield.stages.evaluation.outcome import Chosen, read_result, scored_sets, write_outcome
+from farfield.stages.pretrained.speech import WORDS
+
+UNTUNED = LatticeWeights(lm_weight=1.0, insertion_penalty=0.0, unknown_penalty=0.0)
+
+
+def _normaliser(task: Task) -> Normaliser:
+    references = (own.words for role in scored_sets(task) for own in utterances_of(task, f"{role}_data"))
+    return Normaliser.for_references(task.typed("normalisation", Normalisation), references)
+
+
+def _write(task: Task, ctms: Mapping[str, Ctm], chosen: Chosen, normaliser: Normaliser) -> None:
+    if "trained_on" in task.settings:
+        task.note(task.settings["trained_on"])
+    normalised = {role: normaliser.ctm(ctm) for role, ctm in ctms.items()}
+    write_outcome(task, normalised, chosen, task.settings["runs_on"], normaliser)
+
+
+def run_words(task: Task) -> None:
+    ctms = {
+        role: {key: words for path in task.inputs(f"{role}_words", WORDS) for key, words in read_ctm(path).items()}
+        for role in scored_sets(task)
+    }
+    _write(task, ctms, {}, _normaliser(task))
+
+
+def lattice_weights(result: SystemResult) -> LatticeWeights:
+    return LatticeWeights(*(float(result.chosen[name]) for name in LatticeWeights._fields))
+
+
+def lattice_words(folders: Iterable[Path], weights: LatticeWeights, mbr: bool) -> Ctm:
+    from farfield.pretrained.ctc_lattices import load_lattices
+
+    return {key: words.timed_words(own, weights, mbr) for path in folders for key, own, words in load_lattices(path)}
+
+
+def _choose_weights(task: Task, normaliser: Normaliser) -> LatticeWeights:
+    """The point of the grid with the fewest errors on dev. Of equals, the one with the best neighbours."""
+    from farfield.pretrained.ctc_lattices import load_lattices
+
+    scoring = task.typed("scoring", CtcWeights)
+    axes = scoring.lm_weights, scoring.insertion_penalties, scoring.unknown_penalties
+    grid = [LatticeWeights(*point) for point in itertools.product(*axes)]
+    references = {own.id: normaliser.words(own.words) for own in utterances_of(task, "dev_data")}
+    words = sum(map(len, references.values()))
+    errors = np.full(len(grid), float(words))  # an utterance without a lattice counts as deletions
+    for key, lattice, vocabulary in itertools.chain.from_iterable(map(load_lattices, task.inputs("dev_lattices"))):
+        hypotheses = (normaliser.words(vocabulary.best_words(lattice, weights)) for weights in grid)
+        errors += [count_errors(references[key], own).errors - len(references[key]) for own in hypotheses]
+    rows = [(*point, round(100 * count / max(words, 1), 3)) for point, count in zip(grid, errors, strict=True)]
+    lines = [",".join([*LatticeWeights._fields, "wer"]), *(",".join(f"{value:g}" for value in row) for row in rows)]
+    write_text(task.out / "dev_grid.csv", "\n".join(lines) + "\n")
+    around = uniform_filter(errors.reshape([len(axis) for axis in axes]), 3, mode="nearest")
+    return grid[np.lexsort((around.ravel().round(6), errors))[0]]
+
+
+def run_lattices(task: Task) -> None:
+    """`mbr` takes the weights of the system without it."""
+    normaliser, mbr = _normaliser(task), task.settings.get("pass") == "mbr"
+    if mbr:
+        weights = lattice_weights(read_result(task.input("before")))
+    elif "dev" in scored_sets(task):
+        weights = _choose_weights(task, normaliser)
+    else:
+        weights = UNTUNED
+        task.note("there is no tuning set, so the weight of the LM was not tuned")
+    ctms = {role: lattice_words(task.inputs(f"{role}_lattices"), weights, mbr) for role in scored_sets(task)}
+    _write(task, ctms, dict(weights._asdict()), normaliser)
