@@ -168,7 +168,17 @@ def test_a_recording_past_the_limit_is_cut_at_pauses(work, tiny_corpus, tmp_path
     text, table = read_table(tiny_corpus / "eval/text"), read_table(tiny_corpus / "eval/clean.scp")
     samples = np.concatenate([soundfile.read(tiny_corpus / "eval" / table[key])[0] for key in text])
     soundfile.write(tmp_path / "long.wav", samples, 8000)
-    heard(work, "clean.mfcc.tri", tmp_path / "long.wav", "--out", tmp_path / "out", "--format", "ctm")
+    heard(
+        work,
+        "clean.mfcc.tri",
+        tmp_path / "long.wav",
+        "--out",
+        tmp_path / "out",
+        "--format",
+        "ctm",
+        "--find-speech",
+        "never",
+    )
     (words,) = read_ctm(tmp_path / "out").values()
     assert count_errors(" ".join(text.values()).split(), [word.word for word in words]).wer < 25
     assert len(samples) / 8000 - 1 < words[-1].start + words[-1].duration < len(samples) / 8000

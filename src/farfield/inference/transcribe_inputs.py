@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield.enhance.settings import Frontend
+from farfield.enhance.speech import Span
 from farfield.errors import InputError
 from farfield.formats.audio import AudioInfo, audio_info
 from farfield.formats.datadir import Utterance
@@ -19,18 +20,24 @@ from farfield.formats.problems import Problems
 from farfield.formats.source import AudioSource
 from farfield.formats.text import normalise
 from farfield.inference.enhance_inputs import MICROPHONE, Recording, find_recordings
+from farfield.inference.find_speech import SpeechFinder
 
 PIECE_SECONDS = (15, 30)
-"""A recording past the limit is cut at its quietest moment within this range after each cut."""
+"""Where speech is not looked for, a recording past the limit is cut at its quietest moment in this range."""
 PAUSE_SECONDS = 0.3
 
 
 class Piece(NamedTuple):
-    """An utterance that begins `offset` seconds into the recording named `whole`."""
+    """An utterance that begins `offset` seconds into the recording named `whole`, and lasts `seconds`.
+
+    A recording in which no speech was found has one piece, for which `has_speech` is false.
+    """
 
     utterance: Utterance
     whole: str
     offset: float = 0.0
+    seconds: float = 0.0
+    has_speech: bool = True
 
 
 def gather(inputs: Sequence[Path], frontends: Sequence[Frontend], allow_commands: bool) -> list[Recording]:
@@ -71,12 +78,16 @@ def _ids(recordings: Sequence[Recording]) -> list[str]:
     return ids
 
 
-def pieces_of(recordings: Sequence[Recording], frontends: Sequence[Frontend], one_speaker: bool) -> list[Piece]:
-    """Every problem that the headers show is raised here. Where there is no clean.scp, the audio itself serves."""
-    problems, pieces, sizes = Problems(), [], {}
+def pieces_of(
+    recordings: Sequence[Recording],
+    frontends: Sequence[Frontend],
+    one_speaker: bool,
+    finder: SpeechFinder | None = None,
+) -> list[Piece]:
+    """Every problem that the headers show is raised first. Where there is no clean.scp, the audio itself serves."""
+    problems, wholes, sizes = Problems(), [], {}
     needed = max((own.min_channels for own in frontends if own.source == "distant"), default=1)
     ids = _ids(recordings)
-    taken = set(ids)
     for key, recording in zip(ids, recordings, strict=True):
         source, own = recording.source, recording.utterance or Utterance(key, key, "", (), recording.source)
         own = replace(own, clean=own.clean or source, reverberated=own.reverberated or source)
@@ -91,10 +102,19 @@ def pieces_of(recordings: Sequence[Recording], frontends: Sequence[Frontend], on
                     f"{recording.label} has {info.channels} channel, but the system's front end needs at least "
                     f"{needed}. Give every microphone, or choose a system on a single-channel front end, such as ch1."
                 )
-            pieces += _cut(own, info, taken) if info.seconds > LONGEST_SECONDS else [Piece(own, key)]
+            wholes.append((own, info, recording.utterance is not None))
         except InputError as error:
             problems.add(str(error), kind="recordings that cannot be used")
     problems.raise_any()
+    finder = finder or SpeechFinder("never")
+    by_id = any(own.folder for own in frontends)  # a folder has enhanced audio for whole recordings only
+    pieces, taken = [], set(ids)
+    for own, info, is_utterance in wholes:
+        spans = None if by_id else finder.spans(own.id, own.audio, info, is_utterance)
+        if spans is None and info.seconds > LONGEST_SECONDS:
+            finder.note(f"longer than {LONGEST_SECONDS} s, so cut at pauses", own.id)
+            spans = _between_quietest(own.audio, info)
+        pieces += _cut(own, spans, taken) if spans else [Piece(own, own.id, 0.0, info.seconds, spans is None)]
     return pieces
 
 
@@ -109,12 +129,16 @@ def _quietest(source: AudioSource, start: float, end: float) -> float:
     return round(start + (int(np.argmin(energy[width:] - energy[:-width])) + width / 2) / rate, 2)
 
 
-def _cut(own: Utterance, info: AudioInfo, taken: set[str]) -> list[Piece]:
+def _between_quietest(source: AudioSource, info: AudioInfo) -> list[Span]:
     (shortest, longest), cuts = PIECE_SECONDS, [0.0]
     while info.seconds - cuts[-1] > longest:
-        cuts.append(_quietest(own.audio, cuts[-1] + shortest, cuts[-1] + longest))
+        cuts.append(_quietest(source, cuts[-1] + shortest, cuts[-1] + longest))
+    return list(zip(cuts, [*cuts[1:], info.seconds], strict=True))
+
+
+def _cut(own: Utterance, spans: Sequence[Span], taken: set[str]) -> list[Piece]:
     pieces = []
-    for number, (start, end) in enumerate(zip(cuts, [*cuts[1:], info.seconds], strict=True), 1):
+    for number, (start, end) in enumerate(spans, 1):
         key = f"{own.id}-{number:05d}"
         while key in taken:
             key += "+"
@@ -122,5 +146,6 @@ def _cut(own: Utterance, info: AudioInfo, taken: set[str]) -> list[Piece]:
         audio, clean, reverberated = (
             _span(each or own.audio, start, end) for each in (own.audio, own.clean, own.reverberated)
         )
-        pieces.append(Piece(replace(own, id=key, audio=audio, clean=clean, reverberated=reverberated), own.id, start))
+        part = replace(own, id=key, audio=audio, clean=clean, reverberated=reverberated)
+        pieces.append(Piece(part, own.id, start, end - start))
     return pieces

@@ -2,35 +2,24 @@
 
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from farfield.enhance.settings import Frontend
 from farfield.enhance.user_files import fingerprint_by_times
 from farfield.errors import InputError, some, suggestion
-from farfield.formats.ctm import Ctm, ctm_words
-from farfield.formats.datadir import save_utterances
-from farfield.formats.limits import LONGEST_SECONDS
+from farfield.formats.ctm import Ctm
+from farfield.formats.datadir import Utterance, save_utterances
+from farfield.formats.notes import collected_notes
 from farfield.inference.enhance_inputs import Recording
+from farfield.inference.find_speech import SpeechFinder
 from farfield.inference.finished import check_parts, find_system, parts_of
 from farfield.inference.recognise import recognise
 from farfield.inference.replay import Replay, Say
 from farfield.inference.transcribe_inputs import Piece, gather, pieces_of
+from farfield.inference.transcript_formats import Segment, Transcription
 from farfield.parallel import available_cores
 from farfield.stages.corpus.data import UTTERANCES
 from farfield.workflow.choice import ENGINES
-
-
-@dataclass(frozen=True)
-class Transcription:
-    """`ctm` has every recording, even one in which nothing was heard. `notes` say what was left out or changed."""
-
-    ctm: Ctm
-    notes: list[str]
-
-    @property
-    def text(self) -> dict[str, str]:
-        return {key: " ".join(words) for key, words in ctm_words(self.ctm).items()}
 
 
 class Transcriber:
@@ -52,22 +41,38 @@ class Transcriber:
     def recordings(self, inputs: Sequence[Path], allow_commands: bool = True) -> list[Recording]:
         if not inputs:
             raise InputError("There is nothing to transcribe. Give audio files, folders or a data directory.")
-        return gather(inputs, self._frontends, allow_commands)
+        with collected_notes(self._notes):
+            return gather(inputs, self._frontends, allow_commands)
 
     def transcribe(
-        self, recordings: Sequence[Recording], one_speaker: bool = False, say: Say = lambda _: None
+        self,
+        recordings: Sequence[Recording],
+        one_speaker: bool = False,
+        say: Say = lambda _: None,
+        find_speech: str = "auto",
     ) -> Transcription:
-        pieces = pieces_of(recordings, self._frontends, one_speaker)
+        """`find_speech` is auto, always or never, as for `--find-speech`."""
+        finder = SpeechFinder(find_speech)
+        pieces = pieces_of(recordings, self._frontends, one_speaker, finder)
+        spoken = [piece.utterance for piece in pieces if piece.has_speech]
+        heard, found = self._recognise(spoken, say) if spoken else ({}, [])
+        notes = list(self._notes)
+        wholes = {piece.utterance.id: piece.whole for piece in pieces}
+        for message, ids in [*finder.notes.items(), *found]:
+            notes.append(f"{_for_new_speech(message)}: {some(dict.fromkeys(wholes.get(key, key) for key in ids))}")
+        segments = _segments(pieces, heard)
+        ctm = {key: [word for segment in own for word in segment.words] for key, own in segments.items()}
+        return Transcription(ctm, list(dict.fromkeys(notes)), segments)
+
+    def _recognise(self, utterances: Sequence[Utterance], say: Say) -> tuple[Ctm, list[tuple[str, list[str]]]]:
+        """The words of each utterance, and the jobs' notes with their ids."""
         with tempfile.TemporaryDirectory(prefix="farfield-") as name:
             data, log = Path(name, "data").absolute(), Path(name, "log")
-            save_utterances(data / UTTERANCES, [piece.utterance for piece in pieces])
+            save_utterances(data / UTTERANCES, utterances)
             with log.open("w", encoding="utf-8", buffering=1) as file:
                 replay = Replay(data, data.parent, self._engine, self._threads, file, say)
                 heard = recognise(replay, self._system)
-        notes = [f"{note['message']}: {some(note['ids'])}" for task in replay.tasks for note in task.notes]
-        if cut := list(dict.fromkeys(piece.whole for piece in pieces if piece.offset)):
-            notes.append(f"longer than {LONGEST_SECONDS} s, so cut at pauses: {some(cut)}")
-        return Transcription(_joined(pieces, heard), list(dict.fromkeys([*self._notes, *map(_for_new_speech, notes)])))
+        return heard, [(note["message"], note["ids"]) for task in replay.tasks for note in task.notes]
 
 
 def _has_changed(frontend: Frontend, stored: str) -> bool:
@@ -78,9 +83,11 @@ def _for_new_speech(note: str) -> str:
     return note.replace("left out of training or scored as deletions", "without words")
 
 
-def _joined(pieces: Sequence[Piece], heard: Ctm) -> Ctm:
-    ctm: Ctm = {}
-    for utterance, whole, offset in pieces:
-        words = heard.get(utterance.id, ())
-        ctm.setdefault(whole, []).extend(word._replace(start=word.start + offset) for word in words)
-    return dict(sorted(ctm.items()))
+def _segments(pieces: Sequence[Piece], heard: Ctm) -> dict[str, list[Segment]]:
+    """The pieces that have words, by recording, with the words' times counted from its start."""
+    segments: dict[str, list[Segment]] = {piece.whole: [] for piece in pieces}
+    for piece in pieces:
+        if words := heard.get(piece.utterance.id):
+            moved = tuple(word._replace(start=word.start + piece.offset) for word in words)
+            segments[piece.whole].append(Segment(piece.offset, piece.offset + piece.seconds, moved))
+    return dict(sorted(segments.items()))
