@@ -14,9 +14,7 @@ AUDIO_DIGESTS = "audio.json"
 
 class ChangedDuringRun(FarfieldError):
     def __init__(self, what: object, advice: str = "") -> None:
-        super().__init__(
-            f"{what} has changed during the run. Run again, to plan with it as it is. {advice}".strip()
-        )
+        super().__init__(f"{what} has changed during the run. Run again, to plan with it as it is. {advice}".strip())
 
 
 def _stamps(path: Path) -> dict[Path, Stamp]:
@@ -26,7 +24,7 @@ def _stamps(path: Path) -> dict[Path, Stamp]:
         return {}
 
 
-def _holds(path: Path, digest: str) -> bool:
+def holds(path: Path, digest: str) -> bool:
     try:
         return path_digest(path) == digest
     except OSError:
@@ -46,7 +44,7 @@ def as_planned(job: Mapping[str, Any]) -> Iterator[None]:
     advice = own_output if {"frontend", "frontends"} & job["settings"].keys() else ""
     before = {path: _stamps(path) for path in reads}
     for path, digest in reads.items():
-        if not _holds(path, digest):
+        if not holds(path, digest):
             raise ChangedDuringRun(path, advice * (path.suffix != ".py"))
     with guarded_audio([Path(parent, AUDIO_DIGESTS) for parent in job.get("needs", ())]) as guard:
         try:

@@ -7,11 +7,13 @@ from typing import Any
 
 from farfield.errors import InputError
 from farfield.formats.corpus import find_lexicon, find_lm
-from farfield.formats.digest import Stamp, path_digest, stamp_of
+from farfield.formats.digest import Stamp, cached_digests, path_digest, stamp_of
 from farfield.formats.kaldi.exp_dir import MODEL_FILES
 from farfield.formats.paths import folded, list_folder
+from farfield.jobs.integrity import DIGESTS
 from farfield.jobs.job import Job
-from farfield.jobs.sources import ChangedDuringRun
+from farfield.jobs.sources import ChangedDuringRun, holds
+from farfield.stages.corpus.data import is_unchanged
 
 _TABLE = re.compile(r"((wav|clean|reverberated)(\.ch\d+)?\.scp|text|segments|utt2spk|utt2cond|rttm)(\.gz|\.z)?")
 _MODEL_OPTIONS = ("splice_opts", "delta_opts", "delta_order")
@@ -75,3 +77,15 @@ def check_unchanged(before: Mapping[str, Stamp], jobs: Iterable[Job]) -> None:
     for path in {path for job in jobs for path in job.reads} & before.keys():
         if stamp_of(path) != before[path]:
             raise ChangedDuringRun(path)
+
+
+def changed_since_planning(jobs: Iterable[Job], workdir: Path) -> list[str]:
+    """The user's files that differ now. No job sees a change that comes after the last reader of the file."""
+    reads, sets = dict[str, str](), []
+    for job in jobs:
+        reads |= job.reads
+        if job.stage == "data" and "corpus" in job.settings:
+            sets.append((Path(job.settings["corpus"], job.name), job.settings["fingerprint"]))
+    with cached_digests(workdir / DIGESTS, save=False):
+        files = [path for path, digest in reads.items() if not holds(Path(path), digest)]
+    return files or [str(folder) for folder, fingerprint in sets if not is_unchanged(folder, fingerprint)]

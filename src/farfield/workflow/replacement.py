@@ -1,5 +1,6 @@
 """Before a run replaces finished work, it says what caused that and keeps the tables as they were."""
 
+import shlex
 import shutil
 import time
 from pathlib import Path
@@ -54,7 +55,7 @@ def replacement_notice(work: PendingJobs, recipe: Recipe, request: Request, form
     if len(causes) > CAUSES_SHOWN:
         lines.append(f"  and {len(causes) - CAUSES_SHOWN} more changes")
     if former and flags:
-        lines.append(f"The last run here was: {former.command()}")
+        lines.append(f"The last run here was: {former.command()} --workdir {shlex.quote(str(former.workdir))}")
     return lines
 
 
