@@ -1,4 +1,5 @@
 import random
+from itertools import pairwise
 
 import pytest
 
@@ -25,6 +26,8 @@ SPOKEN = Normaliser("spoken", upper=True)
         ),
         ("the 1960s, 007, A-4", "THE NINETEEN SIXTIES ZERO ZERO SEVEN A FOUR"),
         ("'Well,' he said -- \"the boys' café\" [noise] <unk>", "WELL HE SAID THE BOYS' CAFÉ"),
+        ("!SIL (uh) {ok/okay.} { Mr. / @ } x", "(UH) { OK / OKAY } { MISTER / @ } X"),
+        ("IGNORE_TIME_SEGMENT_IN_SCORING", "IGNORE_TIME_SEGMENT_IN_SCORING"),
         ("♪ ... ♪", ""),
     ],
 )
@@ -53,14 +56,38 @@ def test_words_that_split_or_join_share_their_times():
 def test_timed_words_are_the_words_of_the_text_in_order_of_time(rules):
     rng, normaliser = random.Random(0), Normaliser(rules)
     parts = [
-        *"[ ] ( ) 's St. John one hundred 5 $ % . 1e9 won't uh ² ٣ - o'clock 12:30 $0.01 million".split(),
+        *[
+            "[",
+            "]",
+            "(",
+            ")",
+            "'s",
+            "St.",
+            "John",
+            "one",
+            "hundred",
+            "5",
+            "$",
+            "%",
+            ".",
+            "1e9",
+            "won't",
+            "uh",
+            "²",
+            "٣",
+            "-",
+            "o'clock",
+            "12:30",
+            "$0.01",
+            "million",
+        ],
         "9" * 400,
     ]
     for _ in range(300):
         written = ["".join(rng.choices(parts, k=rng.randint(1, 2))) for _ in range(rng.randint(0, 6))]
         timed = normaliser.timed([CtmWord(place, 1, word, 0.5) for place, word in enumerate(written)])
         assert tuple(word.word for word in timed) == normaliser.words(written)
-        assert all(a.start <= b.start + 1e-9 for a, b in zip(timed, timed[1:], strict=False))
+        assert all(a.start <= b.start + 1e-9 for a, b in pairwise(timed))
 
 
 def test_rules_come_into_force_only_with_a_result_that_has_them():

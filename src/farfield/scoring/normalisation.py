@@ -10,11 +10,13 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
+from itertools import groupby
 from typing import Literal
 
 from pydantic import Field
 
 from farfield.formats.ctm import Ctm, CtmWord
+from farfield.formats.markup import NON_WORDS, NULL_WORD, is_optional, is_unscored, split_alternations
 from farfield.scoring.scored import ScoredUtterance, SystemResult
 from farfield.settings import Settings
 
@@ -30,7 +32,7 @@ _NUMBER = re.compile(
 _CURRENCIES = {"$": ("dollar", "cent"), "£": ("pound", "pence"), "€": ("euro", "cent")}
 _LONGEST_NUMBER = 15
 _ALWAYS_TITLES = ("mr", "mrs", "dr")
-"""The others, such as `gen` and `rev`, are words too, and count as titles only with a capital, a full stop and a name."""
+"""The others, such as `gen` and `rev`, are words too. They are titles only with a capital, a full stop and a name."""
 
 
 class Normalisation(Settings):
@@ -71,7 +73,19 @@ class Normaliser:
         )
 
     def words(self, words: Sequence[str]) -> tuple[str, ...]:
-        return tuple(words) if self.rules == "none" else _normalised(self, " ".join(words))
+        """NIST's markup keeps its meaning: alternations, optional words, and the mark of what is not scored."""
+        if self.rules == "none" or is_unscored(words):
+            return tuple(words)
+        marked, normalised = split_alternations(words), list[str]()
+        marks = ("{", "/", "}", NULL_WORD) if marked else ()
+        spoken = (word for word in marked or words if word.lower() not in NON_WORDS)
+        for is_markup, run in groupby(spoken, lambda word: word in marks or is_optional(word)):
+            if not is_markup:
+                normalised += _normalised(self, " ".join(run))
+                continue
+            for word in run:
+                normalised += [word] if word in marks else [f"({own})" for own in _normalised(self, word[1:-1])]
+        return tuple(normalised)
 
     def timed(self, words: Sequence[CtmWord]) -> list[CtmWord]:
         """The words of `words()`. Those that stand for others share their time, and take their lowest confidence."""
@@ -97,7 +111,12 @@ class Normaliser:
         sets = {
             name: [
                 ScoredUtterance(
-                    own.id, own.speaker, own.condition, self.words(own.reference), self.words(own.hypothesis)
+                    own.id,
+                    own.speaker,
+                    own.condition,
+                    self.words(own.reference),
+                    self.words(own.hypothesis),
+                    rules=own.rules,
                 )
                 for own in utterances
             ]
@@ -152,7 +171,7 @@ def _spoken(text: str, language: str) -> str:
     text = re.sub(r"[’‘ʼ]", "'", unicodedata.normalize("NFKC", text))
     text = re.sub(r"<[^<>]*>|\[[^\[\]]*\]", " ", text)
     text = re.sub(r"(?<=[,.!?;:])'(?!\w)|(?<!\S)'(?=[A-Z][a-z])", " ", text)  # quotation marks, not apostrophes
-    if is_english := language.lower().startswith("en"):
+    if language.lower().startswith("en"):
         text = re.sub(r"\b([A-Za-z]{2,5})\b(\.(?=\s+[A-Z][a-z]))?", _title, text).replace("&", " and ")
         text = _NUMBER.sub(lambda found: f" {_english_number(found)} ", text.lower())
     else:
