@@ -1,13 +1,12 @@
 """Which jobs of a plan must run. Identities and records decide it, and never the times of files."""
 
-import pkgutil
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from farfield.formats.digest import cached_digests
 from farfield.jobs.integrity import DIGESTS
 from farfield.jobs.job import Job, with_ancestors
-from farfield.jobs.registry import STAGES, is_bulky
+from farfield.jobs.registry import is_bulky
 from farfield.jobs.stored import REDO, Stored, all_stored, look_at, remove
 
 
@@ -54,12 +53,6 @@ class PendingJobs:
         if job.output in self.read_by:
             return not stored or not stored.serves(job.identity) or stored.displaced(job.settings)
         return not is_bulky(job.stage) and not (stored and stored.serves(job.identity))
-
-    def prepare(self) -> None:
-        """Do on this host what the jobs' stages want done before any job starts, such as fetching a model."""
-        for job in self.pending:
-            if function := STAGES[job.stage].prepare:
-                pkgutil.resolve_name(function)(job.settings)
 
     def mark_reruns(self) -> None:
         """Leave word of `rerun` in the folders, for a run that carries on and for systems that this one leaves out."""
