@@ -16,7 +16,7 @@ from farfield.parallel import ordered_map
 from farfield.scoring.measures.catalogue import MEASURES, USUAL, SignalMeasure, built_in, has_pesq
 from farfield.scoring.measures.measured import MeasuredUtterance
 from farfield.scoring.measures.utterance import Measured, left_out, measure_utterance
-from farfield.stages.evaluation.measure import own_measure
+from farfield.stages.evaluation.own_measure import own_measure
 
 _NOTABLE_DELAY = 0.001
 _NOTABLE_LENGTH = 0.5

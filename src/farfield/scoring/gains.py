@@ -13,14 +13,10 @@ class Step(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """A front end: its steps as (name, settings), and all else about it, which two must share to be compared.
-
-    `plain` names the front end that is left when every step is taken out.
-    """
+    """A front end: its steps as (name, settings), and all else, which two must share to be compared."""
 
     steps: tuple[tuple[str, Hashable], ...]
     rest: Hashable = None
-    plain: str = "ch1"
 
 
 def _chains_by_name(frontends: Collection[str]) -> dict[str, Chain]:
@@ -38,7 +34,7 @@ def _plainer(frontend: str, chains: Mapping[str, Chain]) -> Iterator[tuple[int, 
             wanted = tuple(own.steps[index] for index in kept)
             names = [name for name, other in chains.items() if (other.steps, other.rest) == (wanted, own.rest)]
             added = [name for index, (name, _) in enumerate(own.steps) if index not in kept]
-            for name in sorted(names, key=lambda name: (name != own.plain, name not in _PLAIN)):
+            for name in sorted(names, key=lambda name: name not in _PLAIN):
                 yield len(added), name, f"{name} → {frontend}" + f" ({' and '.join(added)})" * (len(added) > 1)
 
 

@@ -18,9 +18,9 @@ from farfield.systems.planner import Planner, once
 
 @once
 def wanted(plan: Planner) -> Measures:
-    """The recipe's measures, and the built-in ones that its tables name."""
-    settings = plan.recipe.measures or Measures()
+    """The recipe's measures, and the built-in ones that its tables name. With neither, the usual ones."""
     in_tables = [name for table in plan.recipe.tables.values() for name in table.metrics if name in MEASURES]
+    settings = plan.recipe.measures or (Measures(names=tuple(in_tables)) if in_tables else Measures())
     align, folder = settings.align, plan.corpus.folder
     if align is None:  # REVERB's simulation keeps the direct sound in step, and its organisers allow no lag
         align = not folder or read_provenance(Path(folder)).corpus != "reverb"
@@ -50,7 +50,13 @@ def _how(plan: Planner) -> dict[str, object]:
         code = fingerprint([own.call for own in functions.values()], None) if functions else None
     except InputError as error:
         raise InputError(f"measures: {error}") from error
-    return {"names": names, "functions": functions, "fingerprint": code, "align": settings.align, "rate": plan.rate}
+    return {
+        "names": names,
+        "functions": sorted(functions.items()),
+        "fingerprint": code,
+        "align": settings.align,
+        "rate": plan.rate,
+    }
 
 
 @once

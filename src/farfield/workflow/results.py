@@ -1,6 +1,7 @@
 """The job that ends a run, with what it must know of the systems that earlier runs finished."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from farfield.enhance.settings import Frontend
@@ -57,9 +58,18 @@ def _in_recipe_order(plan: Planner) -> list[str]:
 
 
 def with_results(
-    plan: Planner, goals: list[Job], targets: Sequence[str], workdir: Path, recipe_name: str, notes: list[str]
+    plan: Planner,
+    goals: list[Job],
+    targets: Sequence[str],
+    workdir: Path,
+    recipe_name: str,
+    notes: list[str],
+    command: str = "",
 ) -> list[Job]:
-    """A run ends in the tables, unless a stage stops it before its systems are scored. `notes` are on the corpus."""
+    """A run ends in the tables, unless a stage stops it before its systems are scored. `notes` are on the corpus.
+
+    The report names the `command` that wrote it. Another way of asking for the same results does not write it again.
+    """
     systems = [job for job in goals if STAGES[job.stage].scored]
     measured = [job for job in goals if job.stage == "measures"]
     others = [job for job in goals if job.stage not in _tabulated()]
@@ -72,6 +82,7 @@ def with_results(
     folder = plan.corpus.folder
     settings = {
         "about": {"recipe": recipe_name, "corpus": folder or "synthetic speech in simulated rooms"},
+        "command": command or None,
         "provenance": read_provenance(Path(folder)) if folder else Provenance("synthetic"),
         "asked": named_targets(plan, targets),
         "order": _in_recipe_order(plan),
@@ -83,4 +94,5 @@ def with_results(
         "rate": plan.rate,
         **({"tuning": plan.corpus.names.get("dev")} if plan.set_settings else {}),
     }
-    return [plan.job("results", "", settings, systems=systems, measures=measured, priors=others)]
+    job = plan.job("results", "", settings, systems=systems, measures=measured, priors=others)
+    return [replace(job, known_as={"command": None})]

@@ -11,7 +11,7 @@ from farfield.scoring.report.rendering import render
 from farfield.scoring.report.sound import RANGE, embedded
 from farfield.scoring.scored import ScoredUtterance
 from farfield.scoring.tables import comparable
-from farfield.scoring.wer import align_words
+from farfield.scoring.wer import WordPair
 
 SHOWN = 5
 """Utterances for each pair."""
@@ -31,18 +31,24 @@ def most_different(errors: np.ndarray) -> dict[Pair, list[int]]:
     return found
 
 
-def _against_reference(utterance: ScoredUtterance) -> dict[int, str]:
-    """Only the errors. Place 2k + 1 has what became of word k, and place 2k what was inserted before it."""
-    places: dict[int, str] = {}
-    place = 0
-    for said, heard in align_words(utterance.reference, utterance.hypothesis):
+def _said(pairs: Sequence[WordPair]) -> list[str]:
+    return [said for said, _ in pairs if said is not None]
+
+
+def _errors(utterance: ScoredUtterance, usual: list[str]) -> list[Any]:
+    """Their number, their places, and the reference's words if these are not the `usual` ones, as where it has choices.
+
+    Place 2k + 1 has what became of word k, and place 2k what was inserted before it.
+    """
+    pairs, places, place = utterance.alignment(), dict[int, str](), 0
+    for said, heard in pairs:
         if said is None:
             places[place] = f"{places.get(place, '')} {heard}".strip()
             continue
         if said != heard:
             places[place + 1] = heard or ""
         place += 2
-    return places
+    return [utterance.counts.errors, places, *([_said(pairs)] if _said(pairs) != usual else [])]
 
 
 def _clips(
@@ -80,20 +86,20 @@ def where_two_differ(systems: Mapping[str, list[ScoredUtterance]], subset: str, 
         for system in pair:
             needed[system].update(utterances)
     frontends = [audio.frontend_of(name) if audio else "" for name in names]
+    words = {number: _said(ordered[0][number].alignment()) for number in sorted(set().union(*needed))}
     data = {
         "shown": SHOWN,
         "systems": [
             {
                 "name": name,
                 "frontend": frontend,
-                "errors": {own: [one[own].counts.errors, _against_reference(one[own])] for own in sorted(numbers)},
+                "errors": {own: _errors(one[own], words[own]) for own in sorted(numbers)},
             }
             for name, frontend, one, numbers in zip(names, frontends, ordered, needed, strict=True)
         ],
         "utterances": {
-            number: {"id": own.id, "condition": own.condition, "words": own.reference}
-            for number in sorted(set().union(*needed))
-            for own in [ordered[0][number]]
+            number: {"id": ordered[0][number].id, "condition": ordered[0][number].condition, "words": own}
+            for number, own in words.items()
         },
         "clips": _clips(audio, frontends, [own.id for own in ordered[0]], pairs) if audio else None,
     }

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from farfield.scoring.report.rendering import render
 from farfield.scoring.scored import ScoredUtterance, SystemResult
-from farfield.scoring.wer import align_words
 
 _UTTERANCES = 8
 
@@ -20,6 +19,6 @@ def worst_utterances(results: Sequence[SystemResult], tuning: str = "dev") -> st
     lists = {}
     for result in results:
         subset = tuning if tuning in result.sets else next(iter(result.sets))
-        aligned = [(own, align_words(own.reference, own.hypothesis)) for own in _worst(result.sets[subset])]
+        aligned = [(own, own.alignment()) for own in _worst(result.sets[subset])]
         lists[f"{result.name} on {subset}"] = aligned
     return render("mistakes", lists=lists) if lists else ""

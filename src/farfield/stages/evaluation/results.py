@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from importlib import metadata
@@ -11,7 +11,7 @@ from typing import Any
 
 from farfield import __version__
 from farfield.enhance.settings import Frontend
-from farfield.enhance.steps import Function
+from farfield.enhance.steps import Function, Mean
 from farfield.errors import some
 from farfield.formats.atomic import write_text
 from farfield.jobs.job import canonical
@@ -58,13 +58,15 @@ def _versions(jobs: Sequence[Record]) -> dict[str, str]:
 
 def _chain(frontend: Frontend) -> Chain:
     """Taking the first channel is no step, since every front end ends in that. A mask multiplies the channels' mean."""
-    steps = [step for step in frontend.chain if step.kind != "ch1"]
-    if [step.kind for step in frontend.chain[:2]] == ["ch1", "wpe"]:
-        steps.insert(0, frontend.chain[0])  # WPE on one channel is not WPE on all
-    masks = any(step.kind in ("bm", "pbm") for step in steps)
-    names = [step.function.rpartition(":")[2] if isinstance(step, Function) else step.kind for step in steps]
-    described = tuple(zip(names, map(canonical, steps), strict=True))
-    return Chain(described, (frontend.source, frontend.folder, frontend.first_channel), "mean" if masks else "ch1")
+    steps: list[tuple[str, Hashable]] = []
+    alone = False
+    for step in frontend.chain:
+        if step.kind in ("bm", "pbm"):
+            steps.append(("mean", (canonical(Mean()), False)))
+        name = step.function.rpartition(":")[2] if isinstance(step, Function) else step.kind
+        steps += [(name, (canonical(step), alone))] * (step.kind != "ch1")
+        alone = alone or step.kind == "ch1"  # WPE on one channel is not WPE on all
+    return Chain(tuple(steps), (frontend.source, frontend.folder, frontend.first_channel))
 
 
 class _Finished:

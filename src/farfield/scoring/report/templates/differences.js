@@ -15,9 +15,9 @@ function wordCell(said, heard) {
   return element("span", { className: kind, title: kind }, heard === undefined ? said ?? "*" : heard || "*");
 }
 
-function alignedWords(words, errors) {
+function alignedWords(words, labels, errors) {
   const column = (...cells) => element("span", { className: "column" }, ...cells);
-  const columns = [column(...["said", "A", "B"].map(label => element("small", {}, label)))];
+  const columns = [column(...["said", ...labels].map(label => element("small", {}, label)))];
   for (let place = 0; place <= 2 * words.length; place++) {
     const said = place % 2 ? words[(place - 1) / 2] : undefined;
     if (place % 2 || errors.some(own => place in own)) {
@@ -48,7 +48,10 @@ function utterance(pair, number) {
   const { id, condition, words } = data.utterances[number];
   const [a, b] = pair.map(system => system.errors[number]);
   const facts = [id, condition, `errors of A ${a[0]}`, `of B ${b[0]}`, `words ${words.length}`].filter(Boolean);
-  return element("li", {}, element("small", {}, facts.join(", ")), alignedWords(words, [a[1], b[1]]), heardBy(pair, number));
+  const aligned = String(a[2]) === String(b[2])
+    ? [alignedWords(a[2] ?? words, "AB", [a[1], b[1]])]
+    : [alignedWords(a[2] ?? words, "A", [a[1]]), alignedWords(b[2] ?? words, "B", [b[1]])];
+  return element("li", {}, element("small", {}, facts.join(", ")), ...aligned, heardBy(pair, number));
 }
 
 function show() {
