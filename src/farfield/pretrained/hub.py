@@ -138,10 +138,14 @@ def _is_whole(folder: Path) -> bool:
     return _has_weights(folder) and all(any((folder / name).is_file() for name in group) for group in groups)
 
 
-def _folder_digest(folder: Path) -> str:
-    """Of the model's own files, and not of the checkpoints and logs that training leaves beside them."""
+def model_files(folder: Path) -> list[Path]:
+    """The model's own files, and not the checkpoints and logs that training leaves beside them."""
     patterns = *_TEXT_FILES, "model*.safetensors", "pytorch_model*.bin"
-    paths = sorted({path for pattern in patterns for path in folder.glob(pattern) if path.is_file()})
+    return sorted({path for pattern in patterns for path in folder.glob(pattern) if path.is_file()})
+
+
+def _folder_digest(folder: Path) -> str:
+    paths = model_files(folder)
     return hashlib.sha256(json.dumps([(path.name, path_digest(path)) for path in paths]).encode()).hexdigest()[:20]
 
 

@@ -1,21 +1,23 @@
 """The files of the user's that a job reads, with the digests that it must find when it runs."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from farfield.errors import InputError
+from farfield.formats.activity import RTTM
 from farfield.formats.corpus import find_lexicon, find_lm
 from farfield.formats.digest import Stamp, cached_digests, path_digest, stamp_of
 from farfield.formats.kaldi.exp_dir import MODEL_FILES
-from farfield.formats.paths import folded, list_folder
+from farfield.formats.paths import find_entry, folded, list_folder
 from farfield.jobs.integrity import DIGESTS
 from farfield.jobs.job import Job
 from farfield.jobs.sources import ChangedDuringRun, holds
+from farfield.pretrained.hub import model_files
 from farfield.stages.corpus.data import is_unchanged
 
-_TABLE = re.compile(r"((wav|clean|reverberated)(\.ch\d+)?\.scp|text|segments|utt2spk|utt2cond|rttm)(\.gz|\.z)?")
+_TABLE = re.compile(r"((wav|clean|reverberated)(\.ch\d+)?\.scp|text|segments|utt2spk|utt2cond)(\.gz|\.z)?")
 _MODEL_OPTIONS = ("splice_opts", "delta_opts", "delta_order")
 
 
@@ -23,13 +25,18 @@ def _of_the_corpus(job: Job, corpus: Path) -> list[Path]:
     """A set's audio is left to its data job, which lists it for the jobs that read it."""
     if job.stage == "data":
         return [corpus / job.name / name for name in list_folder(corpus / job.name) if _TABLE.fullmatch(folded(name))]
-    found = {"lang": find_lexicon, "grammar": find_lm}.get(job.stage, lambda _: None)(corpus)
+    finders: dict[str, Callable[[Path], Path | None]] = {
+        "lang": find_lexicon,
+        "grammar": find_lm,
+        "activity": lambda folder: find_entry(folder / job.name, RTTM),
+    }
+    found = finders[job.stage](corpus) if job.stage in finders else None
     return [found] if found else []
 
 
 def _in_places(job: Job) -> Iterator[Path]:
     settings = job.settings
-    yield from (Path(settings[key]) for key in ("arpa", "fst", "lang") if isinstance(settings.get(key), str))
+    yield from (Path(settings[key]) for key in ("arpa", "fst", "lang", "file") if isinstance(settings.get(key), str))
     if "corpus" in settings:
         yield from _of_the_corpus(job, Path(settings["corpus"]))
     if "exp" in settings:
@@ -55,11 +62,14 @@ class Reads:
         if job.stage == "results":  # it names front ends, and runs none of the user's
             return {}
         placed = _digests(_in_places(job)) if "fingerprint" in job.settings else {}
-        return placed | self._within(list(job.settings.values()))
+        if "revision" in job.settings and (model := Path(job.settings["model"])).is_absolute():
+            placed |= _digests(model_files(model))
+        return placed | self._within(dict(job.settings))
 
     def _within(self, value: Any) -> dict[str, str]:
-        if isinstance(value, list | tuple):
-            return {path: digest for own in value for path, digest in self._within(own).items()}
+        if isinstance(value, list | tuple | dict):
+            values = value.values() if isinstance(value, dict) else value
+            return {path: digest for own in values for path, digest in self._within(own).items()}
         if not hasattr(value, "tracked_paths"):
             return {}
         if id(value) not in self._of_settings:

@@ -79,3 +79,13 @@ def keep_tables(work: PendingJobs, former: Request | None) -> Path | None:
             write_text(partial / "command.txt", f"{former.command()}\n")
         partial.rename(kept)
     return kept
+
+
+def announce_replacement(work: PendingJobs, recipe: Recipe, request: Request, former: Request | None) -> bool:
+    """For a real run: print the notice and keep the tables. Returns whether there was anything to say."""
+    lines = replacement_notice(work, recipe, request, former)
+    if kept := keep_tables(work, former):
+        lines.append(f"The tables as they were are kept in {kept}")
+    for line in lines:
+        print(line, flush=True)
+    return bool(lines)

@@ -7,6 +7,7 @@ import numpy as np
 
 from farfield.enhance.level import RAISED, has_16_bits, raised
 from farfield.formats.datadir import Utterance
+from farfield.formats.set_content import read_guarded
 from farfield.jobs.task import Task
 from farfield.stages.corpus.recordings import source_of
 
@@ -27,7 +28,7 @@ class Findings:
 
     def audible(self, samples: np.ndarray, utterance: Utterance, source: str) -> np.ndarray:
         """The samples (n,) that came from this table of the utterance, raised if they are faint."""
-        samples, gain = raised(samples, lambda: has_16_bits(source_of(utterance, source).read().samples))
+        samples, gain = raised(samples, lambda: has_16_bits(read_guarded(source_of(utterance, source)).samples))
         if gain != 1:
             self.about(utterance.id)(RAISED)
         return samples

@@ -18,6 +18,7 @@ from farfield.errors import FarfieldError, InputError, suggestion
 from farfield.jobs.job import Job
 from farfield.jobs.registry import STAGES
 from farfield.workflow.pending import PendingJobs
+from farfield.workflow.replacement import announce_replacement
 from farfield.workflow.request import Plan, Request, make_plan
 from farfield.workflow.scheduling.file_targets import FileTargets
 from farfield.workflow.scheduling.rules import STEPS, RuleFunctions, as_pattern
@@ -66,6 +67,7 @@ class PlainRules(RuleFunctions):
         self._held = contextlib.ExitStack()
         self._behind: dict[str, list[str]] = {}
         self._delivered: set[str] = set()
+        self._former, self._announced = Request.last_in(self._request.workdir), False
         atexit.register(self._held.close)
 
     @property
@@ -127,6 +129,11 @@ class PlainRules(RuleFunctions):
             self._files.report_only(files)
         return self._files
 
+    def _announce(self, work: PendingJobs) -> None:
+        """Several files may lead to the same finished jobs, and the user is told once."""
+        if not self._announced:
+            self._announced = announce_replacement(work, self._recipe, self._request, self._former)
+
     def _steps_behind(self, plan: Plan, job: Job) -> list[str]:
         """Add the steps that bring this job up to date, and return the last of them."""
         if job.output not in self._behind:
@@ -134,6 +141,7 @@ class PlainRules(RuleFunctions):
             steps = steps_of(plan, work, CLUSTER_CORES, on_cluster=False)
             self._steps.update(steps)
             if self._running and steps:
+                self._announce(work)
                 work.mark_reruns()
                 write_steps(self._home / self._run, self._content)
             self._behind[job.output] = self._last_of(steps)
