@@ -75,10 +75,7 @@ def test_one_key(override, tiny_corpus, done):
 
 
 def test_shards(tiny_corpus, done):
-    why = reasons(tiny_corpus, done[0], *TARGETS, overrides=[*BASE, "shards=2"])
-    first = matching(done[1], f"audio/* {MODELS} {DECODED}")
-    assert why.keys() == first | {f"{output[:-1]}2" for output in first if output.endswith("/1")}
-    assert why["features/ch1.mfcc/dev/1"] == "shards: 1 -> 2"
+    assert not reasons(tiny_corpus, done[0], *TARGETS, overrides=[*BASE, "shards=2"])
 
 
 def test_adaptation(tiny_corpus, done):

@@ -12,6 +12,7 @@ from farfield.parallel import available_cores
 from farfield.workflow.choice import ENGINES
 from farfield.workflow.cluster.profiles import Profile, find_profile
 from farfield.workflow.disk import with_advice
+from farfield.workflow.memory import within_memory
 from farfield.workflow.pending import PendingJobs
 from farfield.workflow.reasons import Reasons, with_shards_joined
 from farfield.workflow.replacement import keep_tables, replacement_notice
@@ -108,14 +109,22 @@ def _carry_out(request: Request, args: argparse.Namespace, profile: Profile | No
         print(_count(work, "to run"), flush=True)
         if not work.pending:
             return plan
-        cluster = recipe.cluster
+        cluster, memory = recipe.cluster, list[str]()
         if profile:
             profile.check()
             limits = profile.limits(cluster)
             cluster, cores = limits.applied_to(cluster), args.cores or min(cores, limits.cores or cores)
+        else:
+            cluster, memory = within_memory(cluster)
         if running:
             work.mark_reruns()
-        arguments = ["--cores", str(cores), *(profile.arguments(recipe.cluster) if profile else ()), *args.passed_on]
+        arguments = [
+            *memory,
+            "--cores",
+            str(cores),
+            *(profile.arguments(recipe.cluster) if profile else ()),
+            *args.passed_on,
+        ]
         wait = recipe.cluster.latency_seconds if on_cluster else 0
         with run_folder(workdir, steps_of(plan, work, cores, on_cluster), cluster, wait) as folder:
             launch(workdir, folder, arguments, lock, on_cluster, verbose=bool(args.passed_on))

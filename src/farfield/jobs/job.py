@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -30,6 +30,13 @@ class Job:
     """Where the user's files were before they moved. In the identity, these stand for the settings of the same name."""
     reads: Mapping[str, str] = field(default_factory=dict)
     """The user's files and folders behind the settings, each with the digest that the job must find."""
+    shortcuts: Collection[str] = ()
+    """Roles of inputs that save time and change no result. They are no part of the identity."""
+    first_shard_count: int | None = None
+    """Set if the work directory began with another number of shards. A job that gathers shards is identified as if
+    there were still that many, so that a change of the number reruns nothing."""
+    ngrams: int = 0
+    """The size of the LM that it compiles, from which its memory and time follow. It is no part of the identity."""
 
     @property
     def output(self) -> str:
@@ -42,9 +49,35 @@ class Job:
         return list({job.output: job for jobs in self.inputs.values() for job in jobs}.values())
 
     @cached_property
+    def is_shard(self) -> bool:
+        """Whether it handles one share of a set, whose number then ends its name."""
+        folder, _, last = self.name.rpartition("/")
+        numbered = bool(folder) and last.isdecimal()
+        return numbered and ("shard" in self.settings or any(parent.is_shard for parent in self.parents))
+
+    @cached_property
     def identity(self) -> str:
-        inputs = {role: [job.identity for job in jobs] for role, jobs in self.inputs.items()}
-        settings = {**self.settings, **self.known_as}
+        if self.first_shard_count and not self.is_shard:
+            return self._digest({}, lambda job: job._first_shards if job.name.endswith("/1") else [])
+        return self._digest({}, lambda job: [job.identity])
+
+    @cached_property
+    def _first_shards(self) -> list[str]:
+        """The identities of all shards of its kind, had their number stayed the same."""
+
+        def shard(number: int) -> str:
+            changes = {"shard": [number, self.first_shard_count]} if "shard" in self.settings else {}
+            return self._digest(changes, lambda job: [job._first_shards[number - 1]])
+
+        return [shard(number + 1) for number in range(self.first_shard_count or 0)]
+
+    def _digest(self, changes: Mapping[str, Any], of_shard: Callable[["Job"], list[str]]) -> str:
+        inputs = {
+            role: [own for job in jobs for own in (of_shard(job) if job.is_shard else [job.identity])]
+            for role, jobs in self.inputs.items()
+            if role not in self.shortcuts
+        }
+        settings = {**self.settings, **self.known_as, **changes}
         text = canonical([self.stage, STAGES[self.stage].version, self.engine, settings, inputs])
         return hashlib.sha256(text.encode()).hexdigest()[:20]
 

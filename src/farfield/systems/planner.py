@@ -11,7 +11,6 @@ from farfield.jobs.job import Job, with_ancestors
 from farfield.jobs.registry import STAGES
 from farfield.recipe.networks import needs_torch
 from farfield.recipe.schema import Recipe
-from farfield.systems.shards import with_other_shards
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -112,8 +111,12 @@ class Planner:
         job = Job(stage, name, engine, {key: value for key, value in settings.items() if value is not None}, given)
         if needs_torch(job) and self.recipe.device != "auto":
             job = replace(job, settings={**job.settings, "device": self.recipe.device})
-        count, first = self.recipe.shards, self.first_shard_count or self.recipe.shards
-        return job if count == first else with_other_shards(job, count, first, self.made)
+        if self.first_shard_count in (None, self.recipe.shards):
+            return job
+        if job.is_shard:  # in a folder of its own, so that the inputs of finished jobs stay as they were
+            folder, _, number = name.rpartition("/")
+            name = f"{folder}/of{self.recipe.shards}/{number}"
+        return replace(job, name=name, first_shard_count=self.first_shard_count)
 
 
 def once(

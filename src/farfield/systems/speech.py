@@ -1,5 +1,6 @@
 """Jobs from the corpus to features and grammars."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from farfield.errors import InputError
@@ -10,6 +11,10 @@ from farfield.formats.kaldi.lang_dir import GRAMMAR, check_lang, lang_digest
 from farfield.formats.paths import find_entry
 from farfield.jobs.job import Job
 from farfield.systems.planner import Planner, once
+
+# To estimate the size of an LM that planning has not read.
+BYTES_PER_NGRAM = {".arpa": 21, ".fst": 20, ".gz": 6, ".z": 7}
+NEW_NGRAMS_PER_WORD = 0.7
 
 
 @once
@@ -51,14 +56,20 @@ def grammar(plan: Planner, name: str) -> Job:
     rescore, given = plan.recipe.passes.rescore, given_lang(plan)
     if name == "main" and given and (given / GRAMMAR).exists():
         settings = {"fst": str(given / GRAMMAR), "fingerprint": file_digest(given / GRAMMAR, "lang")}
-        return plan.job("grammar", name, settings, lang=lang(plan))
+        return replace(plan.job("grammar", name, settings, lang=lang(plan)), ngrams=_ngrams_in(given / GRAMMAR))
     if name == "main" and (synthetic(plan) or "lm" in plan.corpus.faults or plan.corpus.fingerprints["lm"]):
-        return plan.job("grammar", name, _from_corpus(plan, "lm"), lang=lang(plan), corpus=synthetic(plan))
+        job = plan.job("grammar", name, _from_corpus(plan, "lm"), lang=lang(plan), corpus=synthetic(plan))
+        return replace(job, ngrams=plan.corpus.ngrams)
     if name == "large" and rescore.lm:
         settings = {"arpa": rescore.lm, "fingerprint": file_digest(Path(rescore.lm), "passes.rescore.lm")}
-        return plan.job("grammar", name, settings, lang=lang(plan))
+        return replace(plan.job("grammar", name, settings, lang=lang(plan)), ngrams=_ngrams_in(Path(rescore.lm)))
     order = {"main": plan.recipe.lm.order, "weak": 1, "large": rescore.order}[name]
-    return plan.job("grammar", name, {"order": order}, lang=lang(plan), data=data(plan, "train"))
+    job = plan.job("grammar", name, {"order": order}, lang=lang(plan), data=data(plan, "train"))
+    return replace(job, ngrams=int(NEW_NGRAMS_PER_WORD * plan.corpus.training_words * (order - 1)))
+
+
+def _ngrams_in(path: Path) -> int:
+    return path.stat().st_size // BYTES_PER_NGRAM.get(path.suffix.lower(), BYTES_PER_NGRAM[".arpa"])
 
 
 def has_audio(plan: Planner, source: str, subset: str = "train") -> bool:

@@ -7,7 +7,7 @@ from farfield.jobs.job import Job
 from farfield.recipe.kinds import Model
 from farfield.recipe.models import Gmm, Hybrid, Lda, Sat, SequenceTraining, Tied
 from farfield.recipe.networks import Neural, Version
-from farfield.systems import imported, speech
+from farfield.systems import graphs, imported, speech
 from farfield.systems.planner import Planner, once
 
 
@@ -149,8 +149,7 @@ def model(plan: Planner, own: Trained) -> Job:
 def graph(plan: Planner, own: Trained, grammar: str) -> Job:
     """Sequence training changes neither tree nor transitions, so such models use the graph of their origin."""
     own = own.named(origin(plan, own.model))
-    inputs = {"model": model(plan, own), "lang": speech.lang(plan), "grammar": speech.grammar(plan, grammar)}
-    return plan.job("graph", f"{own}/{grammar}", {}, **inputs)
+    return graphs.decoding_graph(plan, str(own), model(plan, own), grammar)
 
 
 @once

@@ -26,9 +26,10 @@ def _with_followers(first: Iterable[str], inputs: Mapping[str, Iterable[str]]) -
 class PendingJobs:
     """`pending` has the jobs to run, each after its inputs. `rerun` names stages to run again with all that follows.
 
-    Models and results are always brought up to date, and made again if their files are damaged. What is bulky is made
-    only if it is a goal or a pending job reads it. Making a job again disturbs nothing after it, since its identity
-    is the same. With `remember`, the work directory keeps the digests of the files that had to be read.
+    Models and results are always brought up to date, and made again if their files are damaged. What is bulky, and a
+    shard, is made only if it is a goal or a pending job reads it. Making a job again disturbs nothing after it, since
+    its identity is the same. With `remember`, the work directory keeps the digests of the files that
+    had to be read.
     """
 
     def __init__(
@@ -52,7 +53,7 @@ class PendingJobs:
     def _must_run(self, job: Job, stored: Stored | None) -> bool:
         if job.output in self.read_by:
             return not stored or not stored.serves(job.identity) or stored.displaced(job.settings)
-        return not is_bulky(job.stage) and not (stored and stored.serves(job.identity))
+        return not (is_bulky(job.stage) or job.is_shard) and not (stored and stored.serves(job.identity))
 
     def mark_reruns(self) -> None:
         """Leave word of `rerun` in the folders, for a run that carries on and for systems that this one leaves out."""

@@ -21,7 +21,8 @@ from farfield.workflow.corpus import corpus_facts
 from farfield.workflow.moves import MovePlanner
 from farfield.workflow.reads import check_unchanged, stamps_in
 from farfield.workflow.results import with_results
-from farfield.workflow.workdir import PRIVATE, keep_apart, open_existing, read_stamp, write_stamp
+from farfield.workflow.shards import first_shard_count
+from farfield.workflow.workdir import PRIVATE, identity_in, keep_apart, open_existing, read_stamp, write_stamp
 
 LAST_REQUEST = f"{PRIVATE}/request.json"
 SYNTHETIC_HOURS = 0.001
@@ -134,6 +135,8 @@ def _planned(request: Request, recipe: Recipe, record: bool) -> Plan:
     choice = EngineChoice(request.engine, recipe.engines, kept)
     has_torch = importlib.util.find_spec("torch") is not None
     planner = MovePlanner(recipe, facts, choice, has_torch, workdir=workdir, remember=record)
+    planner.first_shard_count = first_shard_count(workdir)
+    planner.is_finished = lambda job: identity_in(workdir / job.output) == job.identity
     goals = plan_targets(planner, request.targets)
     engines = dict(choice.chosen)
     left_out = list(planner.notes)

@@ -60,12 +60,16 @@ def resources_of(
     `expected` is the CPU minutes that its settings suggest. They count where they exceed the stage's own rate.
     """
     declared = STAGES[job.stage].resources
-    work = declared.minutes * hours * (KALDI_SLOWER if job.engine == "kaldi" else 1) * time_factor
+    millions = 0 if "base" in job.inputs else job.ngrams / 1e6  # a graph that is made from another compiles nothing
+    work = declared.minutes * hours + declared.lm_minutes * millions
+    work *= (KALDI_SLOWER if job.engine == "kaldi" else 1) * time_factor
     work, threads = max(work, expected * time_factor), min(declared.threads, cores)
     if on_cluster:
         threads = max(1, min(threads, math.ceil(work / MINUTES_PER_THREAD)))
     factors = {own.output: declared.loads.get(own.stage, STAGES[own.stage].resources.loaded) for own in job.parents}
     loads = {output: factor for output, factor in factors.items() if factor}
     torch = needs_torch(job)
-    megabytes = BASE_MB * (2 if torch else 1) + 100 * threads + declared.megabytes * hours
+    megabytes = (
+        BASE_MB * (2 if torch else 1) + 100 * threads + declared.megabytes * hours + declared.lm_megabytes * millions
+    )
     return JobResources(threads, START_MINUTES + work / threads**THREAD_GAIN, math.ceil(megabytes), loads, torch)
