@@ -45,7 +45,7 @@ def _write_transcripts(folder, corpus, scores):
 def _write_audio(folder, corpus):
     samples, rate = soundfile.read(corpus / "eval/audio/eval0-000.wav.wav")
     response = np.random.default_rng(0).standard_normal((800, 2)) * np.logspace(-1, -4, 800)[:, None]
-    files = dict.fromkeys(("array", "meeting", "recordings/one"), samples)
+    files = dict.fromkeys(("array", "meeting", "enhanced", "clean", "recordings/one"), samples)
     files |= {f"mic{number}": samples[:, number % 2] for number in (1, 2, 3)}
     files |= {f"RIRS/{room}/{n}": response for room in ("near", "far", "room_a", "room_b") for n in range(1, 5)}
     for name, own in files.items():
@@ -65,15 +65,16 @@ def scene(tiny_corpus, tmp_path_factory):
         shutil.copytree(finished, work / name)
     _write_transcripts(folder, tiny_corpus, work / "scores/ch1.mfcc.lda")
     _write_audio(folder, tiny_corpus)
-    for name, text in re.findall(r"```\w+\n# (mine\.\w+)\n(.*?)```", (ROOT / "docs/frontends.md").read_text(), re.S):
-        (folder / name).write_text(text)
+    for page in ("frontends.md", "measures.md"):
+        for name, text in re.findall(r"```\w+\n# (\w+\.\w+)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S):
+            (folder / name).write_text(text)
     sentences = [words.split() for words in read_table(tiny_corpus / "train/text").values()]
     write_arpa(folder / "large.arpa", estimate_ngrams(sentences, set(read_table(tiny_corpus / "lexicon.txt")), 3))
     return folder
 
 
 def test_the_examples_are_found():
-    commands = {"check", "clean", "enhance", "prepare", "rover", "run", "score", "status", "transcribe"}
+    commands = {"check", "clean", "enhance", "measure", "prepare", "rover", "run", "score", "status", "transcribe"}
     assert {line.split()[0] for line in EXAMPLES} == commands
 
 

@@ -217,8 +217,9 @@ def test_a_damaged_corpus_json_is_refused(tiny_corpus, tmp_path, text):
 
 
 def test_the_example_in_the_manual(tiny_corpus, tmp_path):
-    page = (Path(__file__).resolve().parents[2] / "docs/scoring.md").read_text()
+    page = (Path(__file__).resolve().parents[2] / "docs/tables.md").read_text()
     (tmp_path / "own.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
     results = run_results(tiny_corpus, tmp_path / "work", recipe=tmp_path / "own.yaml")
     assert markdown_rows(results / "contexts.md")[0] == ["", "all 5 frames", "all 13 frames"]
+    assert "$d = 2$ m" in (results / "models.tex").read_text()
     assert len(csv_rows(results / "models.csv")) == 6 and len(csv_rows(results / "sweep.csv")) == 4
