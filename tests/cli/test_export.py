@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.finished import SMALL, finished_workdir, snapshot
 from support.runs import run_jobs, table
-from support.stock import data_dir, recipe_folder, shell
+from support.stock import data_dir, needs_stock_scripts, recipe_folder, shell
 
 from farfield import api
 from farfield.cli.main import main
@@ -44,6 +44,7 @@ def assert_stock_scripts_decode(work, system, corpus, folder, script):
     assert found <= float(table(work)[system, "eval", "all"]["wer"]) + 7.5  # three words
 
 
+@needs_stock_scripts
 @pytest.mark.kaldi(
     *SCRIPTS, "sgmm2-post-to-gpost", "sgmm2-est-spkvecs-gpost", "lattice-mbr-decode", "gmm-est-basis-fmllr"
 )
@@ -62,6 +63,7 @@ def test_kaldis_stock_scripts_decode_with_it(work, tiny_corpus, tmp_path, system
     assert_stock_scripts_decode(work, system, tiny_corpus, tmp_path, script)
 
 
+@needs_stock_scripts
 @pytest.mark.kaldi(*SCRIPTS, "gmm-est-fmllr", "compose-transforms")
 def test_kaldis_stock_script_adapts_it_to_speakers(tiny_corpus, tmp_path):
     """Kaldi's scripts take means over the same speech as transforms, so the model must be trained that way."""
@@ -70,6 +72,7 @@ def test_kaldis_stock_script_adapts_it_to_speakers(tiny_corpus, tmp_path):
     assert_stock_scripts_decode(work, system, tiny_corpus, tmp_path, "decode_fmllr.sh")
 
 
+@needs_stock_scripts
 @pytest.mark.kaldi(*SCRIPTS, "nnet-latgen-faster", "gmm-est-basis-fmllr")
 @pytest.mark.parametrize(("features", "kind"), [("mfcc", "adapted"), ("fbank", "deltas")])
 def test_kaldis_stock_script_decodes_with_a_network(work, tiny_corpus, tmp_path, features, kind):
@@ -79,6 +82,7 @@ def test_kaldis_stock_script_decodes_with_a_network(work, tiny_corpus, tmp_path,
     assert_stock_scripts_decode(work, system, tiny_corpus, tmp_path, "nnet2/decode.sh")
 
 
+@needs_stock_scripts
 @pytest.mark.kaldi(*SCRIPTS, "gmm-acc-stats-ali", "compose-transforms")
 def test_kaldis_stock_scripts_train_from_its_alignments_and_lang(work, tiny_corpus, tmp_path):
     assert export(work, "ch1.mfcc.lda", recipe_folder(tmp_path) / "exp/lda") == 0
@@ -96,6 +100,8 @@ def test_it_holds_the_chosen_iteration_and_the_options(work, tmp_path):
     work, out = shutil.copytree(work, tmp_path / "work"), tmp_path / "out"
     selection = work / "selections/ch1.mfcc.sat_fbmmi/selection.json"
     write_json(selection, {**read_json(selection), "iteration": 1})
+    record = selection.with_name("job.json")
+    write_json(record, {**read_json(record), "checksums": {}})  # or the edit would count as damage
     before = snapshot(work)
     assert export(work, "ch1.mfcc.sat_fbmmi", out) == 0
     for suffix in ("mdl", "fmpe"):

@@ -9,16 +9,20 @@ import pytest
 from farfield.engines.kaldi.programs import find_program
 from farfield.formats.text import read_table, write_table
 
+STOCK = Path(os.environ.get("KALDI_ROOT", ""), "egs/wsj/s5").absolute()
+_ABSENT = not (STOCK / "steps/decode.sh").exists()
+needs_stock_scripts = pytest.mark.skipif(_ABSENT, reason="KALDI_ROOT has no egs/wsj/s5")
+"""For a test that would otherwise train before it finds that out."""
+
 
 def recipe_folder(folder):
-    stock = Path(os.environ.get("KALDI_ROOT", ""), "egs/wsj/s5").absolute()
-    if not (stock / "steps/decode.sh").exists():
+    if _ABSENT:
         pytest.skip("KALDI_ROOT has no egs/wsj/s5")
     for name in ("steps", "utils"):
-        (folder / name).symlink_to(stock / name)
+        (folder / name).symlink_to(STOCK / name)
     programs = [
-        *stock.parents[2].glob("src/*bin"),
-        stock.parents[2] / "tools/openfst/bin",
+        *STOCK.parents[2].glob("src/*bin"),
+        STOCK.parents[2] / "tools/openfst/bin",
         find_program("gmm-est").parent,
     ]
     (folder / "path.sh").write_text(f"export LC_ALL=C PATH={':'.join(map(str, programs))}:$PWD/utils:$PATH\n")
