@@ -14,7 +14,7 @@ from farfield.corpora.sounds import sort_sounds
 from farfield.formats.activity import turn_of
 from farfield.formats.corpus import SETS, check_corpus
 from farfield.formats.datadir import read_data_dir
-from farfield.scoring.meetings import is_meeting, overlap_degrees
+from farfield.scoring.meetings.rates import is_meeting, overlap_degrees
 
 RATE = 8000
 

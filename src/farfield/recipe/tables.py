@@ -99,8 +99,8 @@ class Table(Settings):
     """Each has its own columns. Where no set has the name, `dev` is the tuning set and `eval` every test set.
     A figure takes one."""
     metrics: tuple[str, ...] = Field(("wer",), min_length=1)
-    """Each has its own columns: `wer`, `cpwer`, `tcpwer`, or a signal measure of each row's front end. With several,
-    `conditions` is `[]` unless it is given."""
+    """Each has its own columns: `wer`, `cpwer`, `tcpwer`, `overlap`, or a signal measure of each row's front end.
+    With several, `conditions` is `[]` unless it is given."""
     conditions: tuple[str, ...] | None = None
     """Those that get a column, of which `all` pools the words. By default, or if the corpus has none of these,
     all of the corpus's. With `[]` only the averages remain. A figure takes one, by default `all`."""

@@ -38,10 +38,7 @@ def score_files(
     reference: Path, hypotheses: Sequence[Path], options: ScoringOptions
 ) -> tuple[list[list[ScoredUtterance]], list[Note]]:
     """The utterances of `reference`, a file or a data directory, scored for each hypothesis file."""
-    if reference.is_dir():
-        if not (file := find_entry(reference, "text") or find_entry(reference, "stm")):
-            raise InputError(f"{reference} has no file named text. Give a Kaldi data directory, or a transcript file.")
-        reference = file
+    reference = reference_file(reference)
     truth = read_reference(reference, options.reference_format, options.encoding)
     if not any(words and not is_unscored(words) for words in truth.words.values()):
         raise InputError(f"{reference} has no words, so there is no error rate. Give the reference transcripts first.")
@@ -77,6 +74,13 @@ def score_files(
             ]
         )
     return scored, notes
+
+
+def reference_file(path: Path) -> Path:
+    """The file itself, or the transcripts of a data directory."""
+    if not (file := find_entry(path, "text") or find_entry(path, "stm") if path.is_dir() else path):
+        raise InputError(f"{path} has no file named text. Give a Kaldi data directory, or a transcript file.")
+    return file
 
 
 def _rules(options: ScoringOptions, path: Path, lines: Lines) -> ScoringRules:

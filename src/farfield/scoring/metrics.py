@@ -18,5 +18,9 @@ class Metric(NamedTuple):
 
 
 WER = Metric("wer", "WER", "%")
-ERROR_RATES = {own.name: own for own in (WER, Metric("cpwer", "cpWER", "%"), Metric("tcpwer", "tcpWER", "%"))}
+BY_OVERLAP = Metric("overlap", "WER", "%")
+"""The WER again, with the degrees of overlap as its conditions."""
+ERROR_RATES = {
+    own.name: own for own in (WER, BY_OVERLAP, Metric("cpwer", "cpWER", "%"), Metric("tcpwer", "tcpWER", "%"))
+}
 """Those other than the WER are read from `SystemResult.metrics`."""

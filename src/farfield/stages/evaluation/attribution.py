@@ -7,7 +7,7 @@ from farfield.formats.activity import turn_of
 from farfield.formats.datadir import Utterance
 from farfield.formats.turns import write_turns
 from farfield.jobs.task import Task
-from farfield.scoring.meetings import attributed_errors, is_meeting, overlap_degrees
+from farfield.scoring.meetings.rates import attributed_errors, counted, is_meeting, overlap_degrees
 from farfield.scoring.scored import ScoredUtterance
 
 
@@ -26,7 +26,7 @@ def attribute(
     degrees = zip(scored, overlap_degrees(turns), strict=True)
     metrics = {"overlap": [ScoredUtterance(own.id, own.speaker, degree, (), (), own.counts) for own, degree in degrees]}
     try:
-        results = attributed_errors(spoken, heard)
+        results = attributed_errors(counted(spoken, scored[0].rules), counted(heard, scored[0].rules))
     except InputError as error:
         task.note(f"{error} For the two rates, run again with --rerun {task.job['stage']} afterwards.")
         return metrics

@@ -7,7 +7,7 @@ from farfield.recipe.tables import Row, Table
 from farfield.scoring.experiment import Experiment
 from farfield.scoring.figures.figure import Curve, Figure, Point
 from farfield.scoring.measures.measured import SUFFIX
-from farfield.scoring.metrics import ERROR_RATES, WER, Metric
+from farfield.scoring.metrics import BY_OVERLAP, ERROR_RATES, WER, Metric
 from farfield.scoring.provenance import Provenance
 from farfield.scoring.sheets.sheet import Sheet
 from farfield.scoring.tables import ALL
@@ -31,7 +31,7 @@ def summary_table(experiment: Experiment, asked: Sequence[str], provenance: Prov
     if not names:
         return None
     quoted = [experiment.quoted(name) or name for name in names]
-    metrics = [own for own in experiment.metrics if experiment.has(quoted, own)]
+    metrics = [own for own in experiment.metrics if own != BY_OVERLAP.name and experiment.has(quoted, own)]
     table = Table(
         title="Summary",
         sets=tuple(experiment.sets),

@@ -17,6 +17,7 @@ from farfield.formats.audio import resample
 from farfield.formats.datadir import Utterance
 from farfield.formats.limits import check_channel_limit
 from farfield.formats.paths import find_entry
+from farfield.formats.set_content import read_guarded
 from farfield.formats.source import AudioSource
 from farfield.formats.text import read_text
 from farfield.jobs.task import Task
@@ -67,7 +68,7 @@ class Meetings:
             """From a whole second, where the samples of both rates fall together."""
             second, skipped = divmod(start, rate)
             span = replace(whole, start=float(second), end=min(stop / rate + 0.01, info.seconds))
-            samples = resample(span.read(), rate).samples[:, skipped : skipped + stop - start]
+            samples = resample(read_guarded(span), rate).samples[:, skipped : skipped + stop - start]
             return np.pad(samples, ((0, 0), (0, stop - start - samples.shape[1])))
 
         turns = self._activity.turns(recording) if recording else []

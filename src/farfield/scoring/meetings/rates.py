@@ -1,4 +1,4 @@
-"""Who said what: cpWER and tcpWER through meeteval (von Neumann et al., 2023), and WER by degree of overlap."""
+"""cpWER and tcpWER through meeteval (von Neumann et al., 2023), and WER by degree of overlap."""
 
 import importlib.util
 import logging
@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 from farfield.errors import InputError
 from farfield.formats.turns import Turn, by_recording
+from farfield.formats.markup import is_unscored
+from farfield.scoring.rules import ScoringRules
 from farfield.scoring.wer import Errors
 
 COLLAR = 5.0
@@ -36,6 +38,15 @@ def has_meeteval() -> bool:
 def is_meeting(turns: Iterable[Turn]) -> bool:
     """Whether some recording has several speakers."""
     return any(len({turn.speaker for turn in own}) > 1 for own in by_recording(turns).values())
+
+
+def counted(turns: Iterable[Turn], rules: ScoringRules) -> list[Turn]:
+    """With the tokens that count. meeteval knows no alternations, so one of each is taken."""
+    return [
+        turn._replace(words=tuple(said for said, _ in rules.align(turn.words, turn.words) if said))
+        for turn in turns
+        if not is_unscored(turn.words)
+    ]
 
 
 def attributed_errors(

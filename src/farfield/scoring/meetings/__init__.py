@@ -1,0 +1,1 @@
+"""Who said what: the error rates of meetings."""
