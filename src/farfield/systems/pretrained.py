@@ -99,7 +99,7 @@ def _given(plan: Planner, name: Name, subset: str, settings: RecogniserSettings)
     from farfield.pretrained.user import find_hypotheses
 
     path = find_hypotheses(Path(str(settings.folder)), name.frontend, plan.set_name(subset))
-    own = {"file": str(path), "fingerprint": file_digest(path, f"recognisers.{name.recogniser}.folder")}
+    own = {"hypotheses": str(path), "fingerprint": file_digest(path, f"recognisers.{name.recogniser}.folder")}
     return plan.job("given_words", f"{name}/{plan.set_name(subset)}", own, data=speech.data(plan, subset))
 
 

@@ -21,7 +21,7 @@ from farfield.workflow.reads import Reads
 from farfield.workflow.workdir import PRIVATE
 
 CONTENTS = f"{PRIVATE}/contents.json"
-PLACES = ("corpus", "arpa", "lang", "fst", "exp", "rirs")
+PLACES = ("corpus", "arpa", "lang", "fst", "exp", "rirs", "hypotheses")
 """Settings that only say where a file is. The `fingerprint` beside them says what it holds."""
 
 

@@ -19,7 +19,7 @@ def run_code(task: Task) -> None:
 
 
 def read_given(task: Task) -> None:
-    path, utterances = Path(task.settings["file"]), {own.id: own for own in utterances_of(task)}
+    path, utterances = Path(task.settings["hypotheses"]), {own.id: own for own in utterances_of(task)}
     given = user.read_hypotheses(path, {key: own.audio.info().seconds for key, own in utterances.items()})
     if given and not given.keys() & utterances.keys():
         raise InputError(
