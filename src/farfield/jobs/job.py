@@ -88,7 +88,8 @@ class Job:
         links = {"inputs": inputs, "needs": {job.output: job.identity for job in self.parents}}
         moved = {"known_as": self.known_as} if self.known_as else {}
         reads = {"reads": self.reads} if self.reads else {}
-        return canonical({**own, "engine": self.engine, "settings": self.settings, **links, **moved, **reads})
+        file = {"file": STAGES[self.stage].file} if STAGES[self.stage].file else {}
+        return canonical({**own, **file, "engine": self.engine, "settings": self.settings, **links, **moved, **reads})
 
 
 def with_ancestors(jobs: Sequence[Job], seen: set[str] | None = None) -> Iterator[Job]:

@@ -38,8 +38,7 @@ def _starts(job: Job) -> Iterator[Job]:
 
 def _reading(start: Job, job: Job) -> Job:
     """The input only saves time, so it is no part of the identity."""
-    inputs, known = {**job.inputs, "first_steps": [start]}, {**job.inputs_known_as, "first_steps": []}
-    return replace(job, inputs=inputs, inputs_known_as=known)
+    return replace(job, inputs={**job.inputs, "first_steps": [start]}, shortcuts=(*job.shortcuts, "first_steps"))
 
 
 def with_shared_steps(goals: Sequence[Job]) -> list[Job]:

@@ -12,6 +12,7 @@ from farfield.pretrained.hub import INSTALL
 from farfield.systems import measures, tables, variants, wordhmm
 from farfield.systems.planner import INSTALL_TORCH, Planner, once
 from farfield.systems.recogniser import find_recogniser
+from farfield.systems.shared_steps import with_shared_steps
 
 
 def scored(plan: Planner, name: str) -> Job:
@@ -92,7 +93,7 @@ def plan_targets(plan: Planner, targets: Sequence[str]) -> list[Job]:
         names = [name for name in names if name not in skipped]
     needed = [_table_jobs(plan, name) if name in plan.recipe.tables else _swept(plan, name) for name in names]
     needed += [_swept(plan, own) for own in measures.implied_targets(plan, names, stages, partial(left_out_of, plan))]
-    jobs = list({job.output: job for own in needed for job in own}.values())
+    jobs = with_shared_steps(list({job.output: job for own in needed for job in own}.values()))
     plan.notes.extend(variants.without_effect(plan, jobs))
     if plan.recipe.skip_unavailable and len(stages) == len(targets):
         jobs = plan.available(jobs, "this run") or jobs

@@ -70,7 +70,7 @@ def _variant(plan: Planner, plain: Plain, name: str, assignment: Assignment) -> 
         labels = {(job.output, job.identity): part for job in jobs} | labels
 
     def labelled(job: Job) -> Job:
-        own = assignment if job.output == last.output else labels.get((job.output, job.identity), ())
+        own = assignment if job.output == last.output else labels[job.output, job.identity]
         return replace(job, name=variant_name(job.name, own)) if own else job
 
     return rewritten([last], labelled)[0]

@@ -24,12 +24,12 @@ def _with_followers(first: Iterable[str], inputs: Mapping[str, Iterable[str]]) -
 
 
 class PendingJobs:
-    """`pending` has the jobs to run, each after its inputs. `rerun` names stages to run again with all that follows.
+    """`pending` has the jobs to run, each after its inputs. `rerun` names stages or jobs that must run again.
 
-    Models and results are always brought up to date, and made again if their files are damaged. What is bulky, and a
-    shard, is made only if it is a goal or a pending job reads it. Making a job again disturbs nothing after it, since
-    its identity is the same. With `remember`, the work directory keeps the digests of the files that
-    had to be read.
+    What follows them runs again too. Models and results are always brought up to date, and made again if their files
+    are damaged. What is bulky, and a shard, is made only if it is a goal or a pending job reads it. Making a job again
+    disturbs nothing after it, since its identity is the same. With `remember`, the work directory keeps the digests of
+    the files that had to be read.
     """
 
     def __init__(
@@ -37,7 +37,7 @@ class PendingJobs:
     ) -> None:
         self.workdir, self.jobs = workdir, list(with_ancestors(goals))
         self.stored = {job.output: look_at(workdir / job.output) for job in self.jobs}
-        self.asked_again = [job.output for job in self.jobs if job.stage in rerun]
+        self.asked_again = [job.output for job in self.jobs if job.stage in rerun or job.output in rerun]
         self.forced = _with_followers(
             self.asked_again, {job.output: [parent.output for parent in job.parents] for job in self.jobs}
         )

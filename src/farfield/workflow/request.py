@@ -137,10 +137,11 @@ def _planned(request: Request, recipe: Recipe, record: bool) -> Plan:
     planner = MovePlanner(recipe, facts, choice, has_torch, workdir=workdir, remember=record)
     planner.first_shard_count = first_shard_count(workdir)
     planner.is_finished = lambda job: identity_in(workdir / job.output) == job.identity
+    planner.recipe_with = lambda more: replace(request, overrides=[*request.overrides, *more]).load()
     goals = plan_targets(planner, request.targets)
     engines = dict(choice.chosen)
     left_out = list(planner.notes)
-    goals = with_results(planner, goals, request.targets, workdir, Path(request.recipe).name, notes)
+    goals = with_results(planner, goals, request.targets, workdir, Path(request.recipe).name, notes, request.command())
     if record:
         write_stamp(workdir, {**kept, **engines})
         request.save()

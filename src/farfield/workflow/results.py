@@ -30,7 +30,7 @@ def _earlier_results(plan: Planner, workdir: Path, running: set[str]) -> tuple[d
         if folder.name in earlier and (stored := look_at(folder)) and (damage := stored.damage()):
             raise InputError(
                 f"{folder}, whose figures would go into the table, is damaged: {in_words(damage)}. "
-                f"Add {folder.name.partition('@')[0]} to the targets, which makes it again, or delete that folder."
+                f"Add {folder.name} to the targets, which makes it again, or delete that folder."
             )
 
     def current(name: str) -> bool:

@@ -12,6 +12,7 @@ from farfield.workflow.request import Plan, Request
 
 _COMPLETIONS = ("", ".mono", ".mfcc.mono")
 """What makes a system of the name of a model, of features, or of a front end."""
+_ALWAYS_IN_RESULTS = ("wer", "summary", "report", "comparisons", "measures", "notes", "figures", "job")
 
 
 class FileTargets:
@@ -48,7 +49,7 @@ class FileTargets:
     def _results_job(self, file: str) -> tuple[Plan, Job] | None:
         """There is one such job in a run, so the first file that is asked for settles its targets."""
         table = self._table(file)
-        if not table and PurePosixPath(file).stem not in ("wer", "report", "comparisons", "measures", "notes", "job"):
+        if not table and PurePosixPath(PurePosixPath(file).parts[1]).stem not in _ALWAYS_IN_RESULTS:
             return None  # users keep files there too
         if self._reported is None:
             self._reported = tuple(self._request.targets)
@@ -73,8 +74,9 @@ class FileTargets:
         if folder == self._results:
             return self._results_job(file)
         name, at, variant = below[0].partition("@")
+        own_stage = [f".{stage.name}" for stage in STAGES.values() if stage.plan and stage.folder == folder]
         errors = []
-        for targets in (None, *([f"{name}{rest}{at}{variant}"] for rest in _COMPLETIONS)):
+        for targets in (None, *([f"{name}{rest}{at}{variant}"] for rest in (*own_stage, *_COMPLETIONS))):
             if found := self._known(file):
                 return found
             try:

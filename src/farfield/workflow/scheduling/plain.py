@@ -18,6 +18,7 @@ from farfield.errors import FarfieldError, InputError, suggestion
 from farfield.jobs.job import Job
 from farfield.jobs.registry import STAGES
 from farfield.workflow.pending import PendingJobs
+from farfield.workflow.preparation import prepare_jobs
 from farfield.workflow.replacement import announce_replacement
 from farfield.workflow.request import Plan, Request, make_plan
 from farfield.workflow.scheduling.file_targets import FileTargets
@@ -141,6 +142,7 @@ class PlainRules(RuleFunctions):
             steps = steps_of(plan, work, CLUSTER_CORES, on_cluster=False)
             self._steps.update(steps)
             if self._running and steps:
+                prepare_jobs(work.pending)
                 self._announce(work)
                 work.mark_reruns()
                 write_steps(self._home / self._run, self._content)
