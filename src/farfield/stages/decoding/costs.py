@@ -7,13 +7,13 @@ from farfield.stages.models.costs import lattice_rate, leaves_of, scoring_rate, 
 
 def _graph_megabytes(job: Job, work: Workload) -> float:
     context = 0.6 if leaves_of(job.inputs["model"][0]) < 200 else 1
-    return context * (330 * job.ngrams / 1e6 + work.words / 2000)
+    return context * (250 * job.ngrams / 1e6 + work.words / 2000)
 
 
 def graph(job: Job, work: Workload) -> Cost:
     """One that is made from another graph is only given new weights."""
     megabytes = _graph_megabytes(job, work)
-    return Cost(megabytes * (0.01 if "base" in job.inputs else 0.17), megabytes)
+    return Cost(megabytes * (0.01 if "base" in job.inputs else 0.22), megabytes)
 
 
 def _search(job: Job, work: Workload, passes: float) -> Cost:

@@ -2,6 +2,8 @@
 
 from farfield.jobs.stage import Resources, Stage
 
+_COSTS = "farfield.stages.evaluation.costs"
+
 DECLARED = (
     Stage(
         name="dlm",
@@ -12,7 +14,7 @@ DECLARED = (
         facets=("lattices",),
         settings={"training": "passes.dlm.training"},
         outputs=("dlm.json",),
-        resources=Resources(threads=1, minutes=1, megabytes=300),
+        resources=Resources(threads=1, minutes=1, megabytes=300, cost=f"{_COSTS}:dlm", kaldi_slower=3),
     ),
     Stage(
         name="score",
@@ -28,7 +30,9 @@ DECLARED = (
             "frame_shift": "the frame_shift of its features",
         },
         outputs=("result.json",),
-        resources=Resources(threads=1, minutes=1, megabytes=300, sums_inputs=True),
+        resources=Resources(
+            threads=1, minutes=1, megabytes=300, sums_inputs=True, cost=f"{_COSTS}:score", kaldi_slower=4
+        ),
         scored=True,
     ),
     Stage(
@@ -40,7 +44,7 @@ DECLARED = (
         facets=("lattices",),
         settings={"combination": "its combination", "frame_shift": "the frame_shift of its features"},
         outputs=("result.json",),
-        resources=Resources(threads=1, minutes=2, megabytes=300, sums_inputs=True),
+        resources=Resources(threads=1, minutes=2, megabytes=300, sums_inputs=True, cost=f"{_COSTS}:combine"),
         scored=True,
     ),
     Stage(
@@ -71,6 +75,6 @@ DECLARED = (
         version=2,
         folder="results",
         outputs=("wer.csv", "report.html"),
-        resources=Resources(threads=1, minutes=0, megabytes=0),
+        resources=Resources(threads=1, minutes=0, megabytes=0, cost=f"{_COSTS}:results"),
     ),
 )
