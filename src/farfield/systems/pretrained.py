@@ -109,7 +109,7 @@ def words(plan: Planner, name: Name, subset: str) -> list[Job]:
     settings, frontend = plan.recipe.recognisers[name.recogniser], plan.recipe.frontends[name.frontend]
     if settings.folder:
         return [_given(plan, name, subset, settings)]
-    speech._check_audio(plan, name.frontend, subset)
+    speech.check_audio(plan, name.frontend, subset)
     stage, own = _decoding(plan, name.recogniser)
     shards = min(plan.recipe.shards, max(1, math.floor(plan.corpus.sets[subset].seconds / SHARD_SECONDS)))
     audio = None if frontend.trivial else [speech.audio(plan, name.frontend, subset, shard) for shard in plan.shards]

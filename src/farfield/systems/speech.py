@@ -78,7 +78,7 @@ def has_audio(plan: Planner, source: str, subset: str = "train") -> bool:
     return {"distant": True, "clean": summary.has_clean, "reverberated": summary.has_reverberated}[source]
 
 
-def _check_audio(plan: Planner, frontend: str, subset: str) -> None:
+def check_audio(plan: Planner, frontend: str, subset: str) -> None:
     plan.need(subset)
     settings, summary = plan.recipe.frontends[frontend], plan.corpus.sets[subset]
     folder = Path(plan.corpus.folder or "synthetic", plan.set_name(subset))
@@ -101,7 +101,7 @@ def _frontend_settings(plan: Planner, frontend: str) -> dict[str, object]:
 def prior(plan: Planner, frontend: str) -> Job | None:
     if not plan.recipe.frontends[frontend].trained:
         return None
-    _check_audio(plan, frontend, "train")
+    check_audio(plan, frontend, "train")
     return plan.job("prior", frontend, _frontend_settings(plan, frontend), data=data(plan, "train"))
 
 
@@ -128,7 +128,7 @@ def audio(plan: Planner, frontend: str, subset: str, shard: int) -> Job:
 @once
 def features(plan: Planner, frontend: str, kind: str, subset: str, speed: float | None = None) -> list[Job]:
     """One job for each shard, of speech played at `speed`. A front end that only picks a channel stores no audio."""
-    _check_audio(plan, frontend, subset)
+    check_audio(plan, frontend, subset)
     settings, extraction = plan.recipe.frontends[frontend], plan.recipe.features[kind]
     if fault := extraction.fault_at(plan.rate):
         raise InputError(f"features.{kind}: at {plan.rate} Hz, {fault}.")

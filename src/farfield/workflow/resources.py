@@ -68,8 +68,12 @@ def resources_of(
         threads = max(1, min(threads, math.ceil(work / MINUTES_PER_THREAD)))
     factors = {own.output: declared.loads.get(own.stage, STAGES[own.stage].resources.loaded) for own in job.parents}
     loads = {output: factor for output, factor in factors.items() if factor}
-    torch = needs_torch(job)
+    torch = needs_torch(job) or declared.model_megabytes > 0
     megabytes = (
-        BASE_MB * (2 if torch else 1) + 100 * threads + declared.megabytes * hours + declared.lm_megabytes * millions
+        BASE_MB * (2 if torch else 1)
+        + declared.model_megabytes
+        + 100 * threads
+        + declared.megabytes * hours
+        + declared.lm_megabytes * millions
     )
     return JobResources(threads, START_MINUTES + work / threads**THREAD_GAIN, math.ceil(megabytes), loads, torch)

@@ -92,6 +92,7 @@ def with_results(
         "tables": finished_tables(plan, workdir, {*running, *earlier}, priors, targets),
         "frontends": _frontends(plan, [*goals, *(scored(plan, name) for name in earlier if name not in stale)]),
         "rate": plan.rate,
+        "normalisation": plan.recipe.normalisation,
         **({"tuning": plan.corpus.names.get("dev")} if plan.set_settings else {}),
     }
     job = plan.job("results", "", settings, systems=systems, measures=measured, priors=others)

@@ -23,6 +23,7 @@ from farfield.scoring.figures.figure import Figure
 from farfield.scoring.gains import Chain, Step, step_to_combination, step_to_system
 from farfield.scoring.measures.measured import FrontendMeasures
 from farfield.scoring.metrics import WER
+from farfield.scoring.normalisation import Normalisation, common_normaliser
 from farfield.scoring.provenance import Provenance
 from farfield.scoring.report.contents import Contents
 from farfield.scoring.results import write_results
@@ -69,13 +70,22 @@ def _chain(frontend: Frontend) -> Chain:
     return Chain(tuple(steps), (frontend.source, frontend.folder, frontend.first_channel))
 
 
+def _on_equal_terms(task: Task, results: dict[str, SystemResult]) -> dict[str, SystemResult]:
+    """All rows under the same rules of normalisation."""
+    settings = Normalisation.from_stored(task.settings.get("normalisation", {}))
+    normaliser = common_normaliser(settings, list(results.values()))
+    return {name: normaliser.rescored(own) for name, own in results.items()}
+
+
 class _Finished:
     """The scored systems and measured front ends of the work directory: those of earlier runs, and those asked for."""
 
     def __init__(self, task: Task) -> None:
         settings, stale = task.settings, set(task.settings["stale"])
         self.folders = _folders(scored_stages(), RESULT, task.inputs("systems"))
-        self.results = {name: replace(read_result(own), stale=name in stale) for name, own in self.folders.items()}
+        self.results = _on_equal_terms(
+            task, {name: replace(read_result(own), stale=name in stale) for name, own in self.folders.items()}
+        )
         front_ends = _folders(["measures"], MEASURED, task.inputs("measures"))
         measured = [
             replace(FrontendMeasures.load(own / MEASURED), name=name, stale=name in stale)
