@@ -51,7 +51,7 @@ def test_whisper_scores_a_corpus_with_only_eval_and_transcribes(only_eval, tmp_p
     python("farfield", *run_arguments(only_eval, work := tmp_path / "work", "ch1.whisper_tiny"))
     row = table(work)["ch1.whisper_tiny", "eval", "all"]
     assert (row["words"], row["errors"]) == ("12", "0")
-    assert "25" in only(work, "whisper_words/*/eval/1/words.ctm").read_text()
+    assert "25" in only(work, "whisper_words/*/eval/part1/words.ctm").read_text()
     assert transcribed(work, "ch1.whisper_tiny", only_eval / "eval") == SENTENCES
 
 
@@ -64,7 +64,7 @@ def test_a_ctc_model_runs_once_for_all_its_passes_and_again_for_other_weights(ti
     options["overrides"].append(
         "passes.lm.scoring={lm_weights: [0.5, 1], insertion_penalties: [0], unknown_penalties: [99]}"
     )
-    assert "ctc_posteriors/mean.mine/eval/1" in catch_up(tiny_corpus, work, "mean.mine", **options)
+    assert "ctc_posteriors/mean.mine/eval/part1" in catch_up(tiny_corpus, work, "mean.mine", **options)
     added = catch_up(tiny_corpus, work, "mean.mine.lm.mbr", **options)
     assert {output.split("/")[0] for output in added} == {
         "lang",
@@ -84,9 +84,10 @@ def test_a_ctc_model_runs_once_for_all_its_passes_and_again_for_other_weights(ti
         stored = read_table(only(work, f"*/{system}/eval.txt"))
         assert transcribed(work, system, tiny_corpus / "eval") == stored and any(stored.values())
     catch_up(tiny_corpus, other := tmp_path / "other", "mean.mine", threads=3, **options)
-    assert len({only(own, "ctc_posteriors/*/dev/1/posteriors.ark").read_bytes() for own in (work, other)}) == 1
+    assert len({only(own, "ctc_posteriors/*/dev/part1/posteriors.ark").read_bytes() for own in (work, other)}) == 1
+    assert catch_up(tiny_corpus, work, "mean.mine.lm", overrides=[*options["overrides"], "shards=3"]) <= {"results"}
     random_ctc_model(model, seed=1)
-    assert "ctc_posteriors/mean.mine/eval/1" in catch_up(tiny_corpus, work, "mean.mine", **options)
+    assert "ctc_posteriors/mean.mine/eval/part1" in catch_up(tiny_corpus, work, "mean.mine", **options)
 
 
 def test_the_revision_is_in_the_identity(only_eval, tmp_path, monkeypatch):
@@ -161,7 +162,7 @@ def test_a_function_and_a_command_are_scored_vote_and_rerun_when_edited(only_eva
     assert "text was trained on boxes" in (work / "results/notes.txt").read_text()
     code.write_text(OWN.replace("25 boxes", "26 boxes"))
     again = catch_up(only_eval, work, "ch1.all", overrides=settings)
-    assert "own_words/ch1.text/eval/1" in again and "own_words/ch1.printing/eval/1" not in again
+    assert "own_words/ch1.text/eval/part1" in again and "own_words/ch1.printing/eval/part1" not in again
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ class Inference(Settings):
     """How a pretrained model runs."""
 
     device: Literal["auto", "cpu", "cuda"] = "auto"
-    """`auto` takes a GPU where there is one."""
+    """`auto` follows the recipe's `device`, and so by default takes a GPU where there is one."""
     precision: Literal["auto", "float32", "bfloat16"] = "auto"
     """Of the large matrix products. `auto` is bfloat16 on a processor that has instructions for it."""
     batch_seconds: float = Field(40.0, gt=0)

@@ -16,8 +16,8 @@ from farfield.systems.planner import Planner, once
 from farfield.systems.recogniser import Recogniser, lacking_audio
 
 PASSES = ((), ("lm",), ("lm", "mbr"))
-SHARD_SECONDS = 1200
-"""The least speech in a shard. Each job loads its model anew, which takes as long as decoding a minute."""
+PART_SECONDS, MOST_PARTS = 1200, 100
+"""A set is split by its length and not by `shards`, since loading a model takes as long as decoding a minute."""
 
 
 class Name(NamedTuple):
@@ -87,7 +87,10 @@ def _decoding(plan: Planner, recogniser: str) -> tuple[str, dict[str, Any]]:
 
         code = settings.model_copy(update={"trained_on": ""})
         return "own_words", {"recogniser": code, "fingerprint": code_fingerprint(settings)}
-    model = {"model": settings.model, "revision": version.revision, "inference": settings.inference}
+    inference = settings.inference
+    if inference.device == "auto":
+        inference = inference.model_copy(update={"device": plan.recipe.device})
+    model = {"model": settings.model, "revision": version.revision, "inference": inference}
     return (
         ("ctc_posteriors", model)
         if version.kind == "ctc"
@@ -111,17 +114,17 @@ def words(plan: Planner, name: Name, subset: str) -> list[Job]:
         return [_given(plan, name, subset, settings)]
     speech.check_audio(plan, name.frontend, subset)
     stage, own = _decoding(plan, name.recogniser)
-    shards = min(plan.recipe.shards, max(1, math.floor(plan.corpus.sets[subset].seconds / SHARD_SECONDS)))
+    parts = min(MOST_PARTS, max(1, math.floor(plan.corpus.sets[subset].seconds / PART_SECONDS)))
     audio = None if frontend.trivial else [speech.audio(plan, name.frontend, subset, shard) for shard in plan.shards]
     return [
         plan.job(
             stage,
-            f"{name}/{plan.set_name(subset)}/{shard}",
-            {**own, "source": frontend.source, "rate": plan.rate, "shard": [shard, shards]},
+            f"{name}/{plan.set_name(subset)}/part{part}",
+            {**own, "source": frontend.source, "rate": plan.rate, "shard": [part, parts]},
             data=speech.data(plan, subset),
             audio=audio,
         )
-        for shard in range(1, shards + 1)
+        for part in range(1, parts + 1)
     ]
 
 

@@ -36,7 +36,11 @@ def _of_the_corpus(job: Job, corpus: Path) -> list[Path]:
 
 def _in_places(job: Job) -> Iterator[Path]:
     settings = job.settings
-    yield from (Path(settings[key]) for key in ("arpa", "fst", "lang", "file") if isinstance(settings.get(key), str))
+    yield from (
+        Path(settings[key])
+        for key in ("arpa", "fst", "lang", "file", "hypotheses")
+        if isinstance(settings.get(key), str)
+    )
     if "corpus" in settings:
         yield from _of_the_corpus(job, Path(settings["corpus"]))
     if "exp" in settings:
