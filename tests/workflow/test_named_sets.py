@@ -89,3 +89,17 @@ def test_a_bad_part_stops_only_the_systems_that_read_it(corpus, tmp_path, damage
     for target in ("ch1.mfcc.lda", "mine"):
         with pytest.raises(InputError, match=f"(?s){message}"):
             plan_of(corpus, tmp_path / "work", target, overrides=["tables.mine={rows: [{system: ch1.mfcc.lda}]}"])
+
+
+def test_whole_word_systems_take_other_names_and_need_no_lexicon(corpus, tmp_path):
+    shutil.copytree(corpus / "eval", corpus / "more")
+    (corpus / "dev").rename(corpus / "valid")
+    (corpus / "lexicon.txt").unlink()
+    overrides = [
+        "wordhmm.training={word_states: 8, iterations: 2, split_iterations: 1}",
+        "wordhmm.variance={gaussians: 1, frontends: [mslp], rooms: [far]}",
+        "wordhmm.rooms.far.simulated={t60: 0.25, positions: 2}",
+    ]
+    run_jobs(corpus, tmp_path / "work", "compensated", recipe="variance", overrides=overrides)
+    errors = {subset: row["errors"] for (_, subset, own), row in table(tmp_path / "work").items() if own == "all"}
+    assert list(errors) == ["valid", "eval", "more"] and errors["eval"] == errors["more"]
