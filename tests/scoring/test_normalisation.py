@@ -1,7 +1,9 @@
+import json
 import random
 from itertools import pairwise
 
 import pytest
+from support.commands import farfield
 
 from farfield.formats.ctm import CtmWord
 from farfield.scoring.normalisation import Normalisation, Normaliser, common_normaliser
@@ -100,3 +102,13 @@ def test_rules_come_into_force_only_with_a_result_that_has_them():
     assert pooled(SPOKEN.rescored(trained).sets["dev"]).errors == 0
     english = common_normaliser(Normalisation(rules="english"), [trained])
     assert pooled(english.rescored(trained).sets["dev"]).words == 4
+
+
+def test_the_command_score_takes_the_rules(tmp_path):
+    (tmp_path / "ref").write_text("u MISTER SMITH'S TWENTY FIVE BOXES\n")
+    (tmp_path / "hyp").write_text("u Mr. Smith's 25 boxes.\n")
+    files = tmp_path / "ref", tmp_path / "hyp"
+    counts = [
+        json.loads(farfield("score", *files, "--json", "--normalise", own)) for own in ("none", "spoken", "english")
+    ]
+    assert [(own["words"], own["errors"]) for own in counts] == [(5, 4), (5, 0), (5, 0)]

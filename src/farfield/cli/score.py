@@ -5,6 +5,7 @@ import json
 import re
 import sys
 from pathlib import Path
+from typing import get_args
 
 from farfield.errors import InputError, some
 from farfield.formats.transcripts import FORMATS
@@ -13,7 +14,7 @@ from farfield.scoring.bootstrap import UNITS
 from farfield.scoring.files import ScoringOptions, score_files
 from farfield.scoring.meetings.files import add_speakers, format_speakers, score_speakers
 from farfield.scoring.meetings.rates import COLLAR
-from farfield.scoring.rules import TOKEN_UNITS
+from farfield.scoring.rules import TOKEN_UNITS, NormalisationRules
 from farfield.scoring.scored import Note
 from farfield.scoring.tables import printable
 
@@ -34,6 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--ignore", metavar="WORD", action="append", default=[], help="a further word that does not count")
     add("--fragments", action="store_true", help="let a fragment such as fi- match fish, as sclite -F does")
     add("--no-optional-words", action="store_true", help="take (uh) for an ordinary word, as sclite does without -D")
+    add("--normalise", choices=get_args(NormalisationRules), help="first bring both sides to one spelling")
     add("--encoding", metavar="NAME", help="the encoding of files that are not in Unicode, such as gbk")
     add("--ref-format", choices=FORMATS, help="the format of REF (default: known by its content)")
     add("--hyp-format", choices=FORMATS, help="the format of HYP and HYP2 (default: known by their content)")
@@ -51,6 +53,7 @@ def run(args: argparse.Namespace) -> int:
         fragments=args.fragments,
         ignore=tuple(args.ignore),
         encoding=args.encoding,
+        normalisation=args.normalise,
     )
     analysis, notes = score_speakers(args.reference, args.hypothesis, options, args.collar) or ({}, [])
     blocks = []

@@ -11,7 +11,7 @@ from farfield.formats.paths import find_entry
 from farfield.formats.problems import Problems
 from farfield.formats.transcripts import Format, Lines, transcript_lines
 from farfield.scoring.pairing import Reference, Transcripts, read_reference
-from farfield.scoring.rules import ScoringRules, TokenUnit
+from farfield.scoring.rules import NormalisationRules, ScoringRules, TokenUnit
 from farfield.scoring.scored import Note, ScoredUtterance
 
 
@@ -32,6 +32,7 @@ class ScoringOptions:
     fragments: bool = False
     ignore: tuple[str, ...] = ()
     encoding: str | None = None
+    normalisation: NormalisationRules | None = None
 
 
 def score_files(
@@ -96,6 +97,7 @@ def _rules(options: ScoringOptions, path: Path, lines: Lines) -> ScoringRules:
         options.optional_words and named.optional_words,
         options.fragments or named.fragments,
         (*named.ignore, *options.ignore),
+        options.normalisation or named.normalisation,
     )
 
 

@@ -17,10 +17,10 @@ from pydantic import Field
 
 from farfield.formats.ctm import Ctm, CtmWord
 from farfield.formats.markup import NON_WORDS, NULL_WORD, is_optional, is_unscored, split_alternations
+from farfield.scoring.rules import NormalisationRules
 from farfield.scoring.scored import ScoredUtterance, SystemResult
 from farfield.settings import Settings
 
-Rules = Literal["none", "spoken", "basic", "english"]
 CHOSEN = "normalisation"
 """The key under which a result names its rules. A result without it is scored as it was written."""
 
@@ -48,7 +48,7 @@ class Normalisation(Settings):
 class Normaliser:
     """The rules give lower case, or capitals if `upper`."""
 
-    rules: Rules = "none"
+    rules: NormalisationRules = "none"
     language: str = "en"
     upper: bool = False
 

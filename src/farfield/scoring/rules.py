@@ -22,6 +22,9 @@ from farfield.scoring.wer import Errors, WordPair, align_words, count_errors
 TokenUnit = Literal["word", "character", "mixed"]
 TOKEN_UNITS: tuple[TokenUnit, ...] = get_args(TokenUnit)
 
+NormalisationRules = Literal["none", "spoken", "basic", "english"]
+"""See `scoring.normalisation`."""
+
 _COMMENT = ";; farfield scoring: "
 _PIECES = {"character": re.compile("."), "mixed": re.compile(r"[\x00-\x7f]+|.")}
 
@@ -45,6 +48,7 @@ class ScoringRules:
     optional_words: bool = True
     fragments: bool = False
     ignore: tuple[str, ...] = ()
+    normalisation: NormalisationRules = "none"
 
     def count(self, reference: Sequence[str], hypothesis: Sequence[str]) -> Errors:
         """The errors of one utterance."""
@@ -76,6 +80,8 @@ class ScoringRules:
         rules = cls(**{**value, "ignore": tuple(map(str, value.get("ignore", ())))})
         if rules.unit not in TOKEN_UNITS:
             raise ValueError(f"'{rules.unit}' is no unit")
+        if rules.normalisation not in get_args(NormalisationRules):
+            raise ValueError(f"'{rules.normalisation}' is no normalisation")
         return rules
 
     def comment(self) -> str:
@@ -104,6 +110,10 @@ def _count(rules: ScoringRules, reference: tuple[str, ...], hypothesis: tuple[st
 
 @lru_cache(maxsize=1 << 16)
 def _tokens(rules: ScoringRules, words: tuple[str, ...]) -> _Tokens:
+    if rules.normalisation != "none":
+        from farfield.scoring.normalisation import Normaliser
+
+        words = Normaliser(rules.normalisation).words(words)
     marked = split_alternations(words)
     ignored = NON_WORDS.union(map(str.lower, rules.ignore)) if rules.ignore else NON_WORDS
     tokens = [own if rules.case_sensitive else own.lower() for own in marked or words if own.lower() not in ignored]

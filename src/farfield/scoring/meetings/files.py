@@ -49,7 +49,8 @@ def _reference_turns(path: Path, options: ScoringOptions) -> dict[str, Turn]:
 
 
 def _rules(options: ScoringOptions) -> ScoringRules:
-    return ScoringRules(options.unit or "word", options.case_sensitive, ignore=options.ignore)
+    unit, normalisation = options.unit or "word", options.normalisation or "none"
+    return ScoringRules(unit, options.case_sensitive, ignore=options.ignore, normalisation=normalisation)
 
 
 def score_speakers(

@@ -12,8 +12,8 @@ from farfield.formats.ctm import Ctm, read_ctm
 from farfield.jobs.task import Task
 from farfield.pretrained.settings import CtcWeights, LatticeWeights
 from farfield.scoring.normalisation import Normalisation, Normaliser
+from farfield.scoring.rules import DEFAULT_RULES
 from farfield.scoring.scored import SystemResult
-from farfield.scoring.wer import count_errors
 from farfield.stages.corpus.data import utterances_of
 from farfield.stages.evaluation.outcome import Chosen, read_result, scored_sets, write_outcome
 from farfield.stages.pretrained.speech import WORDS
@@ -59,12 +59,12 @@ def _choose_weights(task: Task, normaliser: Normaliser) -> LatticeWeights:
     axes = scoring.lm_weights, scoring.insertion_penalties, scoring.unknown_penalties
     grid = [LatticeWeights(*point) for point in itertools.product(*axes)]
     references = {own.id: normaliser.words(own.words) for own in utterances_of(task, "dev_data")}
-    words = sum(map(len, references.values()))
-    errors = np.full(len(grid), float(words))  # an utterance without a lattice counts as deletions
+    count, unheard = DEFAULT_RULES.count, DEFAULT_RULES.total(references, {})
+    words, errors = unheard.words, np.full(len(grid), float(unheard.errors))  # so it stays without a lattice
     for key, lattice, vocabulary in itertools.chain.from_iterable(map(load_lattices, task.inputs("dev_lattices"))):
         hypotheses = (normaliser.words(vocabulary.best_words(lattice, weights)) for weights in grid)
-        errors += [count_errors(references[key], own).errors - len(references[key]) for own in hypotheses]
-    rows = [(*point, round(100 * count / max(words, 1), 3)) for point, count in zip(grid, errors, strict=True)]
+        errors += [count(references[key], own).errors - count(references[key], ()).errors for own in hypotheses]
+    rows = [(*point, round(100 * own / max(words, 1), 3)) for point, own in zip(grid, errors, strict=True)]
     lines = [",".join([*LatticeWeights._fields, "wer"]), *(",".join(f"{value:g}" for value in row) for row in rows)]
     write_text(task.out / "dev_grid.csv", "\n".join(lines) + "\n")
     around = uniform_filter(errors.reshape([len(axis) for axis in axes]), 3, mode="nearest")
