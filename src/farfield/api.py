@@ -146,10 +146,12 @@ def transcribe(
     engine: str = "auto",
     allow_commands: bool = True,
     cores: int | None = None,
+    rttm: File | None = None,
 ) -> "Transcription":
-    """Run a finished system, as `farfield transcribe` does. The result has `text`, `ctm` and `notes`.
+    """Run a finished system, as `farfield transcribe` does. The result has `text`, `ctm`, `turns` and `notes`.
 
     `audio` is files, folders or a data directory, or maps ids to samples and their rate.
+    `rttm` says who speaks when in the files.
     """
     from farfield.formats.datadir import AudioSource, Utterance
     from farfield.inference.enhance_inputs import Recording
@@ -160,7 +162,10 @@ def transcribe(
         inputs = [audio] if isinstance(audio, str | os.PathLike) else list(audio)
         if not all(isinstance(own, str | os.PathLike) for own in inputs):
             raise InputError("Give paths, or samples with an id and a rate: {'utterance': (samples, 16000)}.")
-        return transcriber.transcribe(transcriber.recordings(list(map(Path, inputs)), allow_commands), one_speaker)
+        found = transcriber.recordings(list(map(Path, inputs)), allow_commands, Path(rttm) if rttm else None)
+        return transcriber.transcribe(found, one_speaker)
+    if rttm:
+        raise InputError("`rttm` is for audio files or a data directory. Write the samples to a file first.")
     with tempfile.TemporaryDirectory(prefix="farfield-") as folder:
         recordings = []
         for number, (key, value) in enumerate(audio.items()):

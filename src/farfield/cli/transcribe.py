@@ -12,7 +12,7 @@ from farfield.errors import InputError
 from farfield.formats.atomic import write_text
 from farfield.inference.transcript_formats import FORMATS, format_of, format_srt, format_transcription
 
-_TABLES = ("text", "utt2spk", "spk2utt", "utt2cond", "segments")
+_TABLES = ("text", "utt2spk", "spk2utt", "utt2cond", "segments", "rttm")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +21,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("system", metavar="SYSTEM", help="a system or a combination that is finished there")
     add("audio", metavar="AUDIO", nargs="+", type=Path, help="audio files, folders, or one data directory")
     add("--out", metavar="PATH", type=Path, help="a file, or for SRT a folder (default: standard output)")
-    add("--format", choices=FORMATS, help="default: the extension of --out if it names one, and otherwise text")
+    add("--format", choices=FORMATS, help="default: by the extension of --out, or else text (stm with --rttm)")
+    add("--rttm", metavar="FILE", type=Path, help="who speaks when; each turn is recognised by itself")
     add(
         "--find-speech",
         choices=("auto", "always", "never"),
@@ -39,19 +40,21 @@ def run(args: argparse.Namespace) -> int:
     from farfield.inference.finished import check_outside
     from farfield.inference.transcription import Transcriber
 
+    if args.rttm and args.one_speaker:
+        raise InputError("--rttm names the speakers, so --one-speaker does not apply. Drop one of the two.")
     transcriber = Transcriber(args.workdir, args.system, args.engine, args.cores)
-    recordings = transcriber.recordings(args.audio, allow_commands=not args.no_commands)
-    form = args.format or format_of(args.out)
+    recordings = transcriber.recordings(args.audio, allow_commands=not args.no_commands, rttm=args.rttm)
+    form = args.format or format_of(args.out, "stm" if args.rttm else "text")
     to_folder = form == "srt" and (len(recordings) > 1 or (args.out and args.out.is_dir()))
     if to_folder and (not args.out or args.out.is_file() or args.out.suffix.lower() == ".srt"):
         raise InputError(f"An SRT file is for one recording, not {len(recordings)}. Give --format srt --out FOLDER.")
     if args.out:
         check_outside(args.out, args.workdir)
-        folders = args.audio if recordings[0].utterance else []
+        folders = [own for own in args.audio if own.is_dir()] if recordings[0].utterance else []
         tables = [own for folder in folders for own in folder.iterdir() if _is_table(own)]
         _check_output(
             args.out / "any.srt" if to_folder else args.out,
-            [*tables, *(file for own in recordings for file in own.files)],
+            [*tables, *filter(None, [args.rttm]), *(file for own in recordings for file in own.files)],
         )
     with redirect_stdout(sys.stderr):  # the user's own front end may print
         say = _say if sys.stderr.isatty() else lambda message: None

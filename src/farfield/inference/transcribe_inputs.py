@@ -146,6 +146,8 @@ def _cut(own: Utterance, spans: Sequence[Span], taken: set[str]) -> list[Piece]:
         audio, clean, reverberated = (
             _span(each or own.audio, start, end) for each in (own.audio, own.clean, own.reverberated)
         )
-        part = replace(own, id=key, audio=audio, clean=clean, reverberated=reverberated)
+        part = replace(
+            own, id=key, audio=audio, clean=clean, reverberated=reverberated, recording=own.recording or own.id
+        )
         pieces.append(Piece(part, own.id, start, end - start))
     return pieces

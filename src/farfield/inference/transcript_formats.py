@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from farfield.formats.ctm import Ctm, CtmWord, ctm_words, format_ctm
 from farfield.formats.text import format_table
+from farfield.formats.turns import Turn, format_seglst, format_stm
 
-FORMATS = ("text", "ctm", "segments", "srt", "json")
+FORMATS = ("text", "ctm", "segments", "srt", "json", "stm", "seglst")
 LINE = 42  # characters in each of a subtitle's two lines
 LONGEST_SUBTITLE = 7.0  # seconds
 SUBTITLE_PAUSE = 1.0  # seconds without a word that always end a subtitle
@@ -33,27 +34,31 @@ class Transcription:
     """`ctm` has every recording, even one in which nothing was heard. `notes` say what was left out or changed.
 
     `segments` has the same words, grouped into the stretches of speech that were found.
+    `turns` has them with their speakers, and with times that count from the start of the audio file.
     """
 
     ctm: Ctm
     notes: list[str]
     segments: dict[str, list[Segment]] = field(default_factory=dict)
+    turns: list[Turn] = field(default_factory=list)
 
     @property
     def text(self) -> dict[str, str]:
         return {key: " ".join(words) for key, words in ctm_words(self.ctm).items()}
 
 
-def format_of(out: Path | None) -> str:
+def format_of(out: Path | None, default: str = "text") -> str:
     """The format that a file's extension names, or its whole name as in `data/segments`."""
-    name = out.name.lower().rpartition(".")[2] if out else ""
-    return name if name in FORMATS else "text"
+    name = out.name.lower().replace(".seglst.json", ".seglst").rpartition(".")[2] if out else ""
+    return name if name in FORMATS else default
 
 
 def format_transcription(result: Transcription, form: str) -> str:
     """Subtitles are for one recording."""
     if form == "srt":
         return format_srt([segment for segments in result.segments.values() for segment in segments])
+    if form in ("stm", "seglst"):
+        return format_stm(result.turns) if form == "stm" else format_seglst(result.turns)
     if form == "segments":
         return "".join(
             f"{key}-{number:05d} {key} {segment.start:.2f} {segment.end:.2f}\n"
