@@ -4,6 +4,7 @@ import json
 import random
 from dataclasses import replace
 from graphlib import TopologicalSorter
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -20,7 +21,7 @@ from farfield.workflow.cluster.groups import grouped
 from farfield.workflow.cluster.profiles import find_profile
 from farfield.workflow.pending import PendingJobs
 from farfield.workflow.resources import JobResources, hours_handled, resources_of
-from farfield.workflow.scheduling.rules import RuleFunctions
+from farfield.workflow.scheduling.rules import RuleFunctions, read_steps
 from farfield.workflow.scheduling.steps import run_folder, steps_of
 
 MODEL, LATTICES = "gmm/ch1.mfcc.mono", "lattices/ch1.mfcc.mono/dev/1"
@@ -38,7 +39,7 @@ def asked(tiny_corpus, tmp_path, monkeypatch):
         with run_folder(
             tmp_path, steps_of(plan, PendingJobs(plan.goals, tmp_path), 16, True), plan.recipe.cluster, 0
         ) as run:
-            wiring, name = RuleFunctions({"run": str(run)}, ".", True), SimpleNamespace(step=step)
+            wiring, name = RuleFunctions(Path(), Path(), run, read_steps(run)), SimpleNamespace(step=step)
         placed = {key: value for key, own in wiring.placement.items() if (value := own(name))}
         sizes = {"mem_mb": wiring.memory(name, attempt), "runtime": wiring.runtime(name, attempt)}
         return {"threads": wiring.threads(name), **sizes, **placed}

@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -17,11 +18,15 @@ from farfield.errors import FarfieldError, InputError
 from farfield.formats.atomic import atomic_path, write_text
 from farfield.formats.audio import Audio, wav_bytes
 from farfield.formats.source import AudioSource
+from farfield.workflow.disk import size, too_small
+from farfield.workflow.scheduling.display import in_words
 
 VERSION = 1
 """Raise it when the same arguments give other samples."""
 
 JOURNAL = ".farfield/made.txt"
+SAMPLED = 40
+"""After so many recordings, their time and size tell what the rest will take."""
 
 
 class Job(NamedTuple):
@@ -48,6 +53,7 @@ def run_jobs(jobs: Sequence[Job], out: Path, cores: int) -> dict[str, str]:
     if jobs:
         print(f"audio: {len(pending)} recordings to make, {len(jobs) - len(pending)} already made", flush=True)
     failures: dict[str, str] = {}
+    pending, started = _sample_first(pending), time.monotonic()
     with (out / JOURNAL).open("a") as log, closing(_results([job for job, _ in pending], cores)) as results:
         for done, ((job, sign), failure) in enumerate(zip(pending, results, strict=True), 1):
             for path in job.outputs:
@@ -55,9 +61,26 @@ def run_jobs(jobs: Sequence[Job], out: Path, cores: int) -> dict[str, str]:
                     failures[str(path)] = failure
                 else:
                     print(path.relative_to(out), sign, path.stat().st_size, file=log, flush=True)
+            if done == SAMPLED < len(pending):
+                _forecast([own for own, _ in pending], out, time.monotonic() - started, cores)
             if done % max(200, len(pending) // 20) == 0:
                 print(f"audio: {done} of {len(pending)}", flush=True)
     return failures
+
+
+def _sample_first(pending: list[tuple[Job, str]]) -> list[tuple[Job, str]]:
+    """The first `SAMPLED` then come evenly from the whole, whose sets differ in length and channels."""
+    chosen = {number * len(pending) // SAMPLED for number in range(SAMPLED)}
+    return [own for _, own in sorted(enumerate(pending), key=lambda pair: pair[0] not in chosen)]
+
+
+def _forecast(jobs: Sequence[Job], out: Path, seconds: float, cores: int) -> None:
+    rest = len(jobs) / SAMPLED - 1
+    needed = rest * sum(path.stat().st_size for job in jobs[:SAMPLED] for path in job.outputs if path.exists())
+    time_left = f"{in_words(rest * seconds)} on {cores} core{'s' * (cores > 1)}"
+    print(f"audio: the rest is expected to take {time_left}, and {size(needed)} of disk", flush=True)
+    if warning := too_small(out, needed):
+        print(f"{warning} Make room, or choose another --out.", flush=True)
 
 
 def _read_journal(out: Path) -> dict[str, str]:

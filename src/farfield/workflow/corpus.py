@@ -6,13 +6,23 @@ from pathlib import Path
 
 from farfield.errors import InputError
 from farfield.formats.atomic import read_json, write_json
-from farfield.formats.corpus import NEEDED_BY_SOME, SETS, CorpusReport, check_corpus, corpus_fingerprints
+from farfield.formats.corpus import (
+    NEEDED_BY_SOME,
+    SETS,
+    CorpusReport,
+    check_corpus,
+    corpus_fingerprints,
+    find_lang,
+    find_lexicon,
+)
 from farfield.formats.sets import data_directories
 from farfield.formats.survey import SetSummary
 from farfield.recipe.schema import Recipe
 from farfield.systems.planner import CorpusFacts
 
 SYNTHETIC_RATE = 16000
+LEXICON_BYTES_PER_WORD = 26
+SYMBOL_BYTES_PER_WORD = 14
 
 
 def corpus_facts(recipe: Recipe, cache: Path, remember: bool) -> tuple[CorpusFacts, list[str]]:
@@ -66,3 +76,14 @@ def _checked(
     if remember and report.names and not report.faults:
         write_json(cache, {"state": state, "report": asdict(report), "names": list(report.names.items())})
     return report
+
+
+def lexicon_size(recipe: Recipe) -> int | None:
+    """About how many words it has, from the size of its file."""
+    corpus = Path(recipe.corpus) if recipe.corpus else None
+    with contextlib.suppress(InputError, OSError):
+        if lang := Path(recipe.lang) if recipe.lang else corpus and find_lang(corpus):
+            return (lang / "words.txt").stat().st_size // SYMBOL_BYTES_PER_WORD
+        if corpus:
+            return find_lexicon(corpus).stat().st_size // LEXICON_BYTES_PER_WORD
+    return None

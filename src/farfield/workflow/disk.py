@@ -4,6 +4,8 @@ import shutil
 from pathlib import Path
 
 NEARLY_FULL = 2**20
+MARGIN = 1.5
+"""On an estimate of the disk that is needed."""
 _SIGNS = ("No space left on device", "Disk quota exceeded")
 
 
@@ -19,6 +21,14 @@ def free_bytes(folder: Path) -> int | None:
 
 def is_full(folder: Path) -> bool:
     return (free := free_bytes(folder)) is not None and free < NEARLY_FULL
+
+
+def too_small(folder: Path, needed: float) -> str | None:
+    """A warning, unless the disk has room for so many bytes and a margin."""
+    if (free := free_bytes(folder)) is None or free >= needed * MARGIN:
+        return None
+    verdict = "is" if free < needed else "may be"
+    return f"Warning: the disk {verdict} too small. {folder} has {size(free)} free, and needs about {size(needed)}."
 
 
 def with_advice(message: str, folder: Path) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 from farfield.errors import InputError
 from farfield.formats.atomic import read_json, write_json
 from farfield.formats.digest import cached_digests
+from farfield.jobs.cost import Workload
 from farfield.jobs.integrity import DIGESTS
 from farfield.jobs.job import Job, with_ancestors
 from farfield.recipe.load import load_recipe, shipped_recipes
@@ -17,7 +18,7 @@ from farfield.recipe.schema import Recipe
 from farfield.systems.planner import CorpusFacts
 from farfield.systems.targets import plan_targets
 from farfield.workflow.choice import EngineChoice
-from farfield.workflow.corpus import corpus_facts
+from farfield.workflow.corpus import corpus_facts, lexicon_size
 from farfield.workflow.moves import MovePlanner
 from farfield.workflow.reads import check_unchanged, stamps_in
 from farfield.workflow.results import with_results
@@ -27,6 +28,7 @@ from farfield.workflow.workdir import PRIVATE, identity_in, keep_apart, open_exi
 LAST_REQUEST = f"{PRIVATE}/request.json"
 SYNTHETIC_HOURS = 0.001
 """The length of an utterance that has yet to be made."""
+_UNKNOWN_CORPUS = Workload(hours=0, channels=1, rate=16000, words=100)
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,8 @@ class Plan:
     recipe: Recipe
     sets: Mapping[str, tuple[float, int]]
     """The hours and the number of speakers of each set."""
+    workload: Workload = _UNKNOWN_CORPUS
+    """What all jobs share. Each has its own hours."""
 
     @property
     def jobs(self) -> list[Job]:
@@ -118,6 +122,13 @@ def _sizes(recipe: Recipe, facts: CorpusFacts) -> dict[str, tuple[float, int]]:
         return {facts.names[role]: (own.seconds / 3600, max(1, own.speakers)) for role, own in facts.sets.items()}
     train, test = recipe.synthesis.train or 300, recipe.synthesis.test or 100
     return {name: (SYNTHETIC_HOURS * (train if name == "train" else test), 4) for name in facts.sets}
+
+
+def _workload(recipe: Recipe, facts: CorpusFacts) -> Workload:
+    if (largest := max(facts.sets.values(), key=lambda own: own.seconds, default=None)) is None:
+        return _UNKNOWN_CORPUS
+    words = lexicon_size(recipe) or _UNKNOWN_CORPUS.words
+    return Workload(0, largest.channels, recipe.audio.sample_rate or largest.rate, words)
 
 
 def make_plan(request: Request, recipe: Recipe, record: bool = True) -> Plan:
@@ -145,4 +156,4 @@ def _planned(request: Request, recipe: Recipe, record: bool) -> Plan:
     if record:
         write_stamp(workdir, {**kept, **engines})
         request.save()
-    return Plan(goals, engines, [*notes, *left_out], recipe, _sizes(recipe, facts))
+    return Plan(goals, engines, [*notes, *left_out], recipe, _sizes(recipe, facts), _workload(recipe, facts))

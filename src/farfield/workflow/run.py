@@ -11,6 +11,7 @@ from farfield.jobs.stored import look_at
 from farfield.parallel import available_cores
 from farfield.recipe.schema import Recipe
 from farfield.workflow.cluster.profiles import Profile
+from farfield.workflow.cost.per_run import report
 from farfield.workflow.disk import with_advice
 from farfield.workflow.memory import within_memory
 from farfield.workflow.pending import PendingJobs
@@ -69,7 +70,7 @@ class Run:
         return PendingJobs(plan.goals, self.request.workdir, self.rerun, remember=record)
 
     def describe(self) -> None:
-        """The dry run, which prints the jobs that would run and why. It writes nothing."""
+        """The dry run, which prints the jobs that would run, why, and at what cost. It writes nothing."""
         request = self.request
         plan = make_plan(request, self._recipe(), record=False)
         work = self._introduce(plan, record=False)
@@ -84,6 +85,8 @@ class Run:
         if self._on_cluster and work.pending:
             steps = steps_of(plan, work, self._most_cores, on_cluster=True)
             print(f"With short jobs grouped, the cluster would get {len(steps)}.")
+        for line in report(plan, work, self._most_cores, self._on_cluster):
+            print(line)
 
     def carry_out(self) -> Plan:
         request, running = self.request, purpose_of(self.passed_on) == "run"
@@ -115,6 +118,7 @@ class Run:
             cluster, memory = within_memory(cluster)
             arguments = [*memory, "--cores", str(cores)]
         if running:
+            print("\n".join(report(plan, work, cores, self._on_cluster, details=False)), flush=True)
             work.mark_reruns()
         wait, verbose = cluster.latency_seconds if self._on_cluster else 0, self.verbose or bool(self.passed_on)
         with run_folder(workdir, steps_of(plan, work, cores, self._on_cluster), cluster, wait) as folder:

@@ -9,11 +9,12 @@ WORDS_MEGABYTES = 0.7
 
 
 def score(job: Job, work: Workload) -> Cost:
-    return Cost(0.7 + (2 + 12 * breadth(work)) * work.hours, WORDS_MEGABYTES * work.hours)
+    rate = 2 + (10 if job.settings.get("pass") else 2) * breadth(work)
+    return Cost(0.7 + rate * work.hours, WORDS_MEGABYTES * work.hours)
 
 
 def dlm(job: Job, work: Workload) -> Cost:
-    return Cost(1 + (3 + 40 * breadth(work)) * job.settings["training"].nbest / 100 * work.hours, 2 * work.hours)
+    return Cost(1 + (1 + 20 * breadth(work)) * job.settings["training"].nbest / 100 * work.hours, 0.2 * work.hours)
 
 
 def combine(job: Job, work: Workload) -> Cost:
@@ -27,4 +28,4 @@ def combine(job: Job, work: Workload) -> Cost:
 
 def results(job: Job, work: Workload) -> Cost:
     systems = len(job.inputs.get("systems", ()))
-    return Cost(2 + 0.3 * systems, 1 + 0.2 * systems)
+    return Cost(6 + 0.3 * systems, 1 + 0.2 * systems)

@@ -37,9 +37,11 @@ def sgmm(job: Job, work: Workload) -> Cost:
 
 
 def dnn(job: Job, work: Workload) -> Cost:
-    """An epoch takes three matrix products where scoring takes one, and the optimiser's work."""
-    rate = job.settings["model"].epochs * 4 * scoring_rate(job)
-    return Cost(TORCH_START + (3 + rate) * work.hours, _model_and_alignments(job, work))
+    """An epoch sees one version of each utterance, and takes three matrix products where scoring takes one."""
+    own = job.settings["model"]
+    work = work._replace(hours=work.hours / len(own.versions))
+    rate = 5 * len(own.versions) + own.epochs * 3 * scoring_rate(job)
+    return Cost(TORCH_START + rate * work.hours, _model_and_alignments(job, work))
 
 
 def denominator(job: Job, work: Workload) -> Cost:

@@ -15,6 +15,7 @@ from farfield.jobs.registry import STAGES
 from farfield.recipe.cluster import Cluster
 from farfield.workflow.cluster.groups import grouped
 from farfield.workflow.cluster.placement import placement
+from farfield.workflow.cost.per_job import declared_costs
 from farfield.workflow.pending import PendingJobs
 from farfield.workflow.request import Plan
 from farfield.workflow.resources import JobResources, hours_handled, resources_of
@@ -40,9 +41,11 @@ def _step(
 def steps_of(plan: Plan, work: PendingJobs, cores: int, on_cluster: bool) -> dict[str, dict[str, Any]]:
     """By name, which is the job's folder unless the step is a group."""
     cluster, hours = plan.recipe.cluster, hours_handled(work.jobs, plan.sets)
-    resources = {}
+    resources, costs = {}, declared_costs(plan, work.jobs)
     for job in work.pending:
-        needs = resources_of(job, hours[job.output], cores, on_cluster, cluster.time_factor)
+        needs = resources_of(
+            job, hours[job.output], cores, on_cluster, cluster.time_factor, costs[job.output].seconds / 60
+        )
         resources[job.output] = needs._replace(gpu=needs.gpu and cluster.gpu)
     groups = grouped(work.pending, resources, cluster.group_minutes if on_cluster else 0)
     names = [f"{GROUPS}/{number}" if len(jobs) > 1 else jobs[0].output for number, jobs in enumerate(groups, 1)]

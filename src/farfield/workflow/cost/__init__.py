@@ -1,0 +1,1 @@
+"""What a run is expected to cost, before it starts."""
