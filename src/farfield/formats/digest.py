@@ -78,7 +78,7 @@ def file_digest(path: Path, setting: str) -> str:
 
 def visible_files(folder: Path) -> Iterator[Path]:
     """The files in and below a folder, less hidden ones, bytecode and work directories. Links are followed once."""
-    seen = set()
+    seen: set[Path] = set()
     for parent, folders, names in os.walk(folder, followlinks=True):
         real = Path(parent).resolve()
         if real in seen or (seen and _WORKDIR_MARK in names):

@@ -35,7 +35,7 @@ def _measure(events: Iterator[yaml.Event], depth: int) -> None:
     values, opened = 0, list[tuple[str | None, int]]()
     heights, anchored = [0], dict[str | None, tuple[int, int]]()
     for event in events:
-        place = f"line {event.start_mark.line + 1}"
+        place = f"line {event.start_mark.line + 1}" if event.start_mark else "its start"
         if isinstance(event, yaml.CollectionStartEvent):
             opened.append((event.anchor, values))
             heights.append(0)

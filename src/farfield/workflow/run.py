@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from farfield.errors import FarfieldError, InputError, suggestion
+from farfield.errors import FarfieldError, InputError, some, suggestion
 from farfield.jobs.registry import STAGES
 from farfield.jobs.stored import look_at
 from farfield.parallel import available_cores
@@ -16,6 +16,7 @@ from farfield.workflow.disk import with_advice
 from farfield.workflow.memory import within_memory
 from farfield.workflow.pending import PendingJobs
 from farfield.workflow.preparation import prepare_jobs
+from farfield.workflow.reads import changed_since_planning
 from farfield.workflow.reasons import Reasons, with_shards_joined
 from farfield.workflow.replacement import announce_replacement, replacement_notice
 from farfield.workflow.request import Plan, Request, make_plan
@@ -103,6 +104,8 @@ class Run:
                 print(_count(work, "to run"), flush=True)
                 if work.pending:
                     self._schedule(plan, work, lock, running)
+                    if changed := some(changed_since_planning(work.jobs, request.workdir)):
+                        print(f"Note: {changed} has changed since this run began. Run again to follow that.")
         except (FarfieldError, OSError) as error:
             raise FarfieldError(with_advice(str(error), request.workdir)) from error
         return plan
