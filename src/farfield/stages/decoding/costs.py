@@ -2,7 +2,7 @@
 
 from farfield.jobs.cost import Cost, Workload
 from farfield.jobs.job import Job
-from farfield.stages.models.costs import lattice_rate, leaves_of, scoring_rate, search_rate
+from farfield.stages.models.costs import dim_of, lattice_rate, leaves_of, scoring_rate, search_rate
 
 
 def _graph_megabytes(job: Job, work: Workload) -> float:
@@ -33,7 +33,9 @@ def adapt(job: Job, work: Workload) -> Cost:
 
 
 def basis(job: Job, work: Workload) -> Cost:
-    return Cost(3.5 + 1.7 * work.hours, 10.3)
+    """It is a square matrix over the elements of a transform."""
+    elements = (dim := dim_of(job.inputs["model"][0])) * (dim + 1)
+    return Cost(3.5 + 1.7 * work.hours, 4 * elements**2 / 2**20)
 
 
 def rescore(job: Job, work: Workload) -> Cost:

@@ -8,7 +8,7 @@ from typing import Any
 
 from farfield.jobs.cost import FRAMES_PER_HOUR, Workload
 from farfield.jobs.job import Job
-from farfield.recipe.models import Fbmmi, Gmm, SequenceTraining, Tri
+from farfield.recipe.models import Fbmmi, Gmm, Lda, SequenceTraining, Tri
 from farfield.recipe.networks import Dnn, Tdnn
 from farfield.recipe.subspace import Sgmm
 
@@ -31,6 +31,13 @@ def leaves_of(model: Job) -> int:
     if isinstance(settings := settings_of(model), Dnn | Tdnn):
         return leaves_of(model.inputs["start"][0]) if "start" in model.inputs else Tri().leaves
     return int(getattr(settings, "leaves", MONOPHONE_STATES))
+
+
+def dim_of(model: Job) -> int:
+    """That of the LDA behind it, or else about that of features with deltas."""
+    while not isinstance(own := model.settings.get("model"), Lda | Tri | None) and "start" in model.inputs:
+        model = model.inputs["start"][0]
+    return own.dim if isinstance(own, Lda) else DIM
 
 
 def parameters_of(model: Job) -> float:

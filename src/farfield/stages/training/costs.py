@@ -4,7 +4,7 @@ from farfield.jobs.cost import Cost, Workload
 from farfield.jobs.job import Job
 from farfield.recipe.models import Bmmi, Fbmmi, Sat
 from farfield.recipe.subspace import SgmmBmmi
-from farfield.stages.models.costs import breadth, lattice_rate, megabytes_of, scoring_rate, search_rate
+from farfield.stages.models.costs import breadth, dim_of, lattice_rate, megabytes_of, scoring_rate, search_rate
 
 ALIGNMENT_MEGABYTES = 1.8
 TORCH_START = 4.0
@@ -57,7 +57,7 @@ def mmi(job: Job, work: Workload) -> Cost:
     if isinstance(own, Bmmi):
         rate = lattices
     elif isinstance(own, Fbmmi):
-        rate, megabytes = 1.5 * lattices + 0.035 * own.gaussians, megabytes + 0.056 * own.gaussians
+        rate, megabytes = 1.5 * lattices + 0.035 * own.gaussians, megabytes + 3.5e-5 * dim_of(job) ** 2 * own.gaussians
     else:
         rate = lattices + (0.5 if isinstance(own, SgmmBmmi) else 3.5) * scoring_rate(job)
     return Cost(2 + own.iterations * rate * work.hours, (own.iterations + 1) * megabytes)
