@@ -4,14 +4,15 @@ import re
 from pathlib import Path
 
 from farfield.corpora.draft import Draft, Request
-from farfield.corpora.language import CMUDICT, add_language, read_cmudict, wsj_models
+from farfield.corpora.language import CMUDICT, CMUDICT_NAMES, add_language, named_dictionary, read_cmudict, wsj_models
+from farfield.corpora.named import named_language
 from farfield.corpora.report import Official, Part
 from farfield.corpora.sources import AUDIO, Sources, lines_of
 from farfield.corpora.wsj import for_scoring, read_dots
 from farfield.errors import some
 from farfield.formats.datadir import AudioSource, Utterance
 
-OPTIONS = ("lm",)
+OPTIONS = ("lm", "lexicon")
 
 SNRS = {"m6dB": -6, "m3dB": -3, "0dB": 0, "3dB": 3, "6dB": 6, "9dB": 9}
 FOLDERS = {"train": "si_tr_s", "dev": "si_dt_05", "eval": "si_et_05"}
@@ -64,9 +65,10 @@ def draft(request: Request) -> Draft:
     if not any(own.reverberated for own in task.sets["train"]) and (task.sets["train"] or not quiet):
         task.report.missing(REVERBERATED, "so train has no reverberated.scp")
     task.official = _official_sizes(task)
-    if not (dictionary := read_cmudict(sources)):
+    named = named_language(request, sources, CMUDICT_NAMES)
+    if not (dictionary := named_dictionary(task, named.lexicon) or read_cmudict(sources)):
         task.report.missing(CMUDICT, "so there is no lexicon")
-    add_language(task, dictionary, wsj_models("tcb05cnp", "bcb05cnp", "bcb05onp"), request.lm)
+    add_language(task, dictionary, wsj_models("tcb05cnp", "bcb05cnp", "bcb05onp"), named.lm)
     return task
 
 

@@ -5,11 +5,9 @@ No voice and no room is in two sets. The same arguments give the same samples, f
 """
 
 import argparse
-import json
 import os
 import shutil
 import struct
-import subprocess
 import sys
 from functools import partial
 from pathlib import Path
@@ -104,24 +102,13 @@ def plan(name: str, count: int, seed: int) -> list[Prompt]:
 
 def synthesise(prompts: list[Prompt], seed: int) -> list[np.ndarray]:
     """The dry speech of one voice, each sentence at its own speed and pitch."""
-    import espeakng_loader
-
     rng = generator(seed, prompts[0].voice)
     sentences = [[" ".join(p.words).lower(), int(rng.integers(150, 195)), int(rng.integers(35, 65))] for p in prompts]
-    library = str(Path(espeakng_loader.get_library_path()).resolve())
-    done = subprocess.run(
-        [sys.executable, "-I", "-S", espeak.__file__],
-        input=json.dumps({"library": library, "voice": f"en-us+{prompts[0].voice}", "sentences": sentences}).encode(),
-        cwd=Path(espeakng_loader.get_data_path()).parent,
-        capture_output=True,
-    )
-    if done.returncode:
-        said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or f"status {done.returncode}"
-        raise FarfieldError(f"eSpeak failed ({said}). Reinstall espeakng-loader.")
-    (rate,), offset, speech = struct.unpack_from("=i", done.stdout), 4, []
+    output = espeak.ask(f"en-us+{prompts[0].voice}", sentences=sentences)
+    (rate,), offset, speech = struct.unpack_from("=i", output), 4, []
     for _ in prompts:
-        (size,) = struct.unpack_from("=i", done.stdout, offset)
-        samples = np.frombuffer(done.stdout, np.int16, size // 2, offset + 4).astype(np.float32)
+        (size,) = struct.unpack_from("=i", output, offset)
+        samples = np.frombuffer(output, np.int16, size // 2, offset + 4).astype(np.float32)
         speech.append(resample(Audio(samples[None], rate), RATE).samples[0])
         offset += 4 + size
     return speech

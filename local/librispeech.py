@@ -1,14 +1,28 @@
 """LibriSpeech (Panayotov et al., 2015) and Mini LibriSpeech: read audiobooks, free of licence fees."""
 
 import re
+from bisect import bisect_left
+from contextlib import suppress
+from itertools import accumulate
 
 from farfield.corpora.draft import Draft, Request
-from farfield.corpora.language import PACKED, Models, add_language, read_cmudict, read_dictionary
+from farfield.corpora.language import (
+    CMUDICT_NAMES,
+    PACKED,
+    Models,
+    add_language,
+    named_dictionary,
+    read_cmudict,
+    read_dictionary,
+)
+from farfield.corpora.named import named_language
 from farfield.corpora.report import Part
 from farfield.corpora.sources import AUDIO, Sources, lines_of
+from farfield.errors import InputError
 from farfield.formats.datadir import Utterance
+from farfield.parallel import ordered_map, seed_of
 
-OPTIONS = ("lm",)
+OPTIONS = ("lm", "lexicon", "vocabulary", "train_hours")
 
 SIZES = {
     "train-clean-100": 28539,
@@ -23,6 +37,7 @@ MINI = {"train-clean-5": "train-clean-100", "dev-clean-2": "dev-clean"}
 SETS = {"train": "train", "dev": "dev", "test": "eval"}
 
 LEXICON = Part("the lexicon", "librispeech-lexicon.txt", "OpenSLR (resource 11)")
+LEXICON_NAME = rf"librispeech-lexicon\.txt{PACKED}"
 # The smallest first, since the LM is compiled into the decoding graph.
 MODELS = Models(
     Part("the language model", "3-gram.pruned.3e-7.arpa.gz", "OpenSLR (resource 11)"),
@@ -55,14 +70,34 @@ def draft(request: Request) -> Draft:
     if subsets:
         task.report.note(f"The subsets are {', '.join(subsets)}.")
     _fill_missing_sets(task)
-    dictionary = read_dictionary(sources.first(rf"librispeech-lexicon\.txt{PACKED}"))
+    if request.train_hours:
+        _keep_hours(task, request.train_hours, request.cores)
+    named = named_language(request, sources, [LEXICON_NAME, *CMUDICT_NAMES])
+    dictionary = named_dictionary(task, named.lexicon) or read_dictionary(sources.first(LEXICON_NAME))
+    if dictionary and not named.lexicon and any("cmudict" in path.name.lower() for path in sources.unused):
+        dictionary = read_cmudict(sources) | dictionary  # their phones are the same
     if not dictionary:
         dictionary = read_cmudict(sources)
         task.report.missing(
             LEXICON, "so CMUdict takes its place" if dictionary else "nor was CMUdict, which could take its place"
         )
-    add_language(task, dictionary, MODELS, request.lm)
+    add_language(task, dictionary, MODELS, named.lm, request.vocabulary)
     return task
+
+
+def _keep_hours(task: Draft, hours: float, cores: int) -> None:
+    """A fixed random choice of sentences, so that all speakers stay."""
+
+    def seconds(own: Utterance) -> float:
+        with suppress(InputError):  # reported when the audio is checked
+            return own.audio.info().seconds
+        return 0.0
+
+    shuffled = sorted(task.sets["train"], key=lambda own: (seed_of(own.id), own.id))
+    count = bisect_left(list(accumulate(ordered_map(seconds, shuffled, cores))), 3600 * hours) + 1
+    if count < len(shuffled):
+        task.report.note(f"train is cut to {hours:g} hours: {count} of {len(shuffled)} sentences.", "unofficial")
+        task.sets["train"] = shuffled[:count]
 
 
 def _fill_missing_sets(task: Draft) -> None:

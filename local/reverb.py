@@ -5,7 +5,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 from farfield.corpora.draft import Draft, Request
-from farfield.corpora.language import CMUDICT, PACKED, add_language, read_cmudict, read_dictionary, wsj_models
+from farfield.corpora.language import (
+    CMUDICT,
+    CMUDICT_NAMES,
+    PACKED,
+    add_language,
+    named_dictionary,
+    read_cmudict,
+    read_dictionary,
+    wsj_models,
+)
+from farfield.corpora.named import named_language
 from farfield.corpora.report import Official, Part
 from farfield.corpora.reverb_generator import RATE, Setting, generate, simulated_setting, training_setting
 from farfield.corpora.reverb_lists import DISTANCES, REAL, SIMULATED, Lists
@@ -15,7 +25,7 @@ from farfield.errors import InputError, some
 from farfield.formats.datadir import AudioSource, Utterance
 from farfield.formats.lexicon import Lexicon
 
-OPTIONS = ("channels", "lm")
+OPTIONS = ("channels", "lm", "lexicon")
 
 _SITE = "reverb2014.audiolabs-erlangen.de"
 SPEECH = Part("WSJCAM0's audio", "si_tr/c02/c02c0202.wv1", "LDC95S24")
@@ -23,6 +33,8 @@ DOTS = Part("WSJCAM0's transcripts", "si_tr.dot and c31c0200.dot", "LDC95S24")
 RECORDINGS = Part("MC-WSJ-AV's audio", "AMI_WSJ17-Array1-8_T7c020r.wav or .flac", "LDC2014S03")
 LABELS = Part("MC-WSJ-AV's transcripts", "mlf/WSJ.mlf", "LDC2014S03")
 BEEP = Part("BEEP", "beep-1.0", "OpenSLR (resource 14)")
+BEEP_NAME = rf"beep(?:-1\.0)?(?:\.txt)?{PACKED}"
+MODELS = wsj_models("tcb05cnp", "bcb05cnp", "bcb05onp")
 _TRAINING = f"reverb_tools_for_Generate_mcTrainData.tgz at {_SITE}"
 _TESTING = f"reverb_tools_for_Generate_SimData.tgz at {_SITE}"
 _TEST_TOOLS = Part("the test rooms", "RIR_SimRoom1_near_AnglA.wav and Noise_SimRoom1_1.wav", _TESTING)
@@ -83,7 +95,11 @@ def draft(request: Request) -> Draft:
     task = next(enough, fewest)
     if not task.empty_sets:
         task.report.note(f"This is the {task.channels}-channel task.")
-    _add_language(task, request.lm)
+    named = named_language(request, sources, [BEEP_NAME, *CMUDICT_NAMES])
+    if named.lexicon:
+        add_language(task, named_dictionary(task, named.lexicon), MODELS, named.lm)
+    else:
+        _add_language(task, named.lm)
     return task
 
 
@@ -199,7 +215,7 @@ def _add_real(task: Draft, parts: Parts, name: str, part: str, channels: int) ->
 def _add_language(task: Draft, lm: Path | None) -> None:
     """BEEP's British pronunciations, and for a word that it lacks CMUdict's first, without stress."""
     beep, cmudict = (
-        read_dictionary(task.sources.first(rf"beep(?:-1\.0)?(?:\.txt)?{PACKED}")),
+        read_dictionary(task.sources.first(BEEP_NAME)),
         read_cmudict(task.sources),
     )
     if "--DASH" in beep:
@@ -207,7 +223,7 @@ def _add_language(task: Draft, lm: Path | None) -> None:
     if not beep:
         task.report.missing(BEEP, "so the pronunciations cannot be British")
     dictionary: Lexicon = {word: [tuple(phone.rstrip("012") for phone in own[0])] for word, own in cmudict.items()}
-    unknown = add_language(task, dictionary | beep, wsj_models("tcb05cnp", "bcb05cnp", "bcb05onp"), lm)
+    unknown = add_language(task, dictionary | beep, MODELS, lm)
     if not cmudict and (unknown or not beep):
         task.report.missing(CMUDICT, "so words outside BEEP have no pronunciation")
 

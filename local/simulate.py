@@ -36,6 +36,7 @@ def draft(request: Request) -> Draft:
     others = [path for path in request.paths if path.resolve() != corpus.resolve()]
     task = Draft(request.out, Sources([*others, *(request.rirs or ()), *(request.noise or ())]))
     clean = {name: _distinct(read_data_dir(corpus / name, allow_commands=not request.no_commands)) for name in SETS}
+    task.sources.use(*task.sources.named)  # `sort_sounds` refuses what is no sound
     _add_language(task, corpus)
     rate = _commonest_rate(clean["train"])
     responses, noises = sort_sounds(others, request.rirs or (), request.noise or ())

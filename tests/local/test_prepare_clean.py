@@ -88,3 +88,40 @@ def test_mini_librispeech_takes_eval_from_dev(tmp_path):
         {"174", "84"},
         {"251"},
     ]
+
+
+SMALL = {"train-clean-5": [19, 26], "dev-clean": [84, 174], "test-clean": [61, 121]}
+
+
+@pytest.mark.parametrize("names", [("lexicon.txt", "lm.arpa.gz"), ("a", "b")])
+def test_a_named_dictionary_and_lm_are_used_whatever_their_names(tmp_path, names):
+    source = make_librispeech(tmp_path / "in", SMALL)
+    lexicon, lm = (tmp_path / name for name in names)
+    lexicon.write_text("".join(f"{word.lower()} {' '.join(word.lower()[:3])}\n" for word in LEXICON))
+    lm.write_bytes(language_model(2))
+    prepare("librispeech", source, lm, lexicon, out=tmp_path / "out")
+    word = next(iter(LEXICON))
+    assert f"{word} {' '.join(word.lower()[:3])}\n" in (tmp_path / "out/lexicon.txt").read_text()
+    assert read_arpa(tmp_path / "out/lm.arpa").order == 2
+    usual = source / "lm/3-gram.pruned.3e-7.arpa.gz"
+    assert "both given as the language model" in prepare("librispeech", source, lm, "--lm", usual, out=tmp_path / "out")
+
+
+def test_a_named_file_without_a_use_is_refused_by_name(tmp_path):
+    (tmp_path / "notes.txt").write_text("remember the second disc\n")
+    (tmp_path / "lexicon.txt").write_text("one W AH N\n")
+    source, discs = make_librispeech(tmp_path / "in", SMALL), make_tidigits(tmp_path / "discs", train=3, test=1)
+    assert "notes.txt: `prepare" in prepare("librispeech", source, tmp_path / "notes.txt", out=tmp_path / "out")
+    assert "lexicon.txt: `prepare" in prepare("tidigits", *discs, tmp_path / "lexicon.txt", out=tmp_path / "out")
+
+
+def test_a_closed_vocabulary_and_fewer_hours(tmp_path):
+    source = make_librispeech(tmp_path / "in", SMALL | {"train-clean-5": range(20, 50)})
+    whole = prepare("librispeech", source, out=tmp_path / "all")["counts"]
+    words = read_arpa(tmp_path / "all/lm.arpa").words
+    cut = prepare("librispeech", source, "--vocabulary", len(words) - 1, "--train-hours", 0.01, out=tmp_path / "out")
+    kept = set(read_arpa(tmp_path / "out/lm.arpa").words)
+    assert len(kept) == len(words) - 1 and 36 <= cut["counts"]["train"]["seconds"] < min(42, whole["train"]["seconds"])
+    for name in SETS[1:]:
+        within = [own.id for own in read_data_dir(tmp_path / "all" / name) if kept.issuperset(own.words)]
+        assert [own.id for own in read_data_dir(tmp_path / "out" / name)] == within

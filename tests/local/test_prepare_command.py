@@ -31,6 +31,7 @@ def test_an_empty_folder_says_what_was_looked_for_and_where(corpus, tmp_path):
     (tmp_path / "empty").mkdir()
     message = prepare(corpus, tmp_path / "empty", out=tmp_path / "out")
     expected = {"reverb": "c02c0202.wv1", "chime2": "isolated/", "tidigits": "z9z6531a", "librispeech": "dev-clean"}
+    expected["manifest"] = "no CSV, TSV or JSON manifest"
     assert str(tmp_path / "empty") in message and expected.get(corpus, "wav.scp") in message
     assert not (tmp_path / "out").exists()
 

@@ -5,7 +5,17 @@ def _moved(old: str, new: str, names: str) -> dict[str, str]:
     return {f"{old}.{name}": f"{new}.{name}" for name in names.split()}
 
 
+_CORPUS_LIBRARY = (
+    "draft espeak jobs language measured mixing publish report responses reverb_generator reverb_lists shoeboxes "
+    "sounds sources wsj"
+)
+
 MODULES = {
+    **{
+        f"{package}._{name}": f"farfield.corpora.{name}"
+        for package in ("farfield_local", "farfield.share.local")
+        for name in _CORPUS_LIBRARY.split()
+    },
     "farfield.recipe.plan": "farfield.systems",
     **_moved("farfield.recipe", "farfield.jobs", "job"),
     "farfield.recipe.catalogue": "farfield.jobs.registry",

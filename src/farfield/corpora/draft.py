@@ -30,11 +30,24 @@ class Request:
     noise: Sequence[Path] | None = None
     seed: int | None = None
     no_commands: bool | None = None
+    lexicon: Path | None = None
+    vocabulary: int | None = None
+    train_hours: float | None = None
+    language: str | None = None
+    letters: bool | None = None
+    keep_text: bool | None = None
+    test_only: bool | None = None
+    column: Sequence[str] | None = None
+    encoding: str | None = None
+    sample_rate: int | None = None
 
 
 @dataclass
 class Draft:
-    """`language` writes lexicon.txt and lm.arpa. `rate` and `channels` are those of the official audio."""
+    """`language` writes lexicon.txt and lm.arpa. `rate` and `channels` are those of the official audio.
+
+    A corpus may do without the sets that are not in `sets`.
+    """
 
     out: Path
     sources: Sources

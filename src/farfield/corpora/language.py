@@ -1,8 +1,8 @@
 """lexicon.txt and lm.arpa, such that decoding proposes no noise or unknown word, which scoring would count."""
 
 import re
-import tempfile
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,16 +10,17 @@ from typing import NamedTuple
 
 from farfield.corpora.draft import Draft
 from farfield.corpora.report import Part
-from farfield.corpora.sources import Sources, lines_of
+from farfield.corpora.sources import PACKED, Sources, lines_of
 from farfield.corpora.wsj import NOISE, for_scoring, for_training
 from farfield.errors import InputError, some
-from farfield.formats.arpa import Arpa, read_arpa, write_arpa
+from farfield.formats.arpa import END, START, Arpa, read_arpa, write_arpa
 from farfield.formats.atomic import write_text
-from farfield.formats.lexicon import Lexicon
-from farfield.formats.text import read_text
+from farfield.formats.lexicon import Lexicon, read_lexicon
 from farfield.stages.corpus.ngram import estimate_ngrams
 
-PACKED = r"(?:\.gz|\.z)?"
+CMUDICT_NAMES = [
+    rf"cmudict{own}{PACKED}" for own in (r"[.-]0\.7a", r"[.-]0\.7b", r"(?:[.-]0\.\d\w?)?(?:\.dict|\.txt)?")
+]
 CMUDICT = Part("CMUdict", "cmudict.0.7a", "github.com/cmusphinx/cmudict")
 WSJ_LM = Part("WSJ0's 5k language model", "tcb05cnp.z", "disc 11-13.1 of WSJ0 (LDC93S6A or LDC93S6B)")
 
@@ -49,12 +50,16 @@ def read_dictionary(path: Path | None) -> Lexicon:
 
 
 def read_cmudict(sources: Sources) -> Lexicon:
-    versions = (r"[.-]0\.7a", r"[.-]0\.7b", r"(?:[.-]0\.\d\w?)?(?:\.dict|\.txt)?")
-    return read_dictionary(sources.first(*(f"cmudict{version}{PACKED}" for version in versions)))
+    return read_dictionary(sources.first(*CMUDICT_NAMES))
 
 
-def add_language(draft: Draft, dictionary: Lexicon, models: Models, given: Path | None) -> list[str]:
-    """Plan both files, for the words of the LM and the training text. Returns those that have no pronunciation."""
+def add_language(
+    draft: Draft, dictionary: Lexicon, models: Models, given: Path | None, size: int | None = None
+) -> list[str]:
+    """Plan both files, for the words of the LM and the training text. Returns those that have no pronunciation.
+
+    With a `size`, the LM keeps that many of its likeliest words, and the test sets the sentences within them.
+    """
     report, path = draft.report, given or draft.sources.first(*models.patterns)
     if not path:
         report.missing(models.part, "so the LM is a trigram model of the training text")
@@ -68,7 +73,7 @@ def add_language(draft: Draft, dictionary: Lexicon, models: Models, given: Path 
         report.blocked.append(f"the dictionary has no word of the training text, such as {some(sorted(spoken))}")
         return []
     if path:
-        arpa = _read_model(path, dictionary)
+        arpa = read_arpa(path, dictionary)
         report.note(f"The LM is {path.name}, of order {arpa.order} over {len(arpa.words)} words.")
         if given and not any(re.fullmatch(pattern, given.name.lower()) for pattern in models.patterns):
             report.note(f"{given} is none of the corpus's own language models.", "unofficial")
@@ -76,6 +81,10 @@ def add_language(draft: Draft, dictionary: Lexicon, models: Models, given: Path 
         listed = draft.sources.first(r"wlist5c\.nvp") if models.part == WSJ_LM else None
         vocabulary = spoken | {line.upper() for line in (lines_of(listed) if listed else ())}
         arpa = estimate_ngrams((for_scoring(own.words) for own in train), vocabulary & dictionary.keys(), 3)
+    if size:
+        arpa = _closed_vocabulary(
+            draft, arpa, size, counts=None if path else Counter(w for own in train for w in own.words)
+        )
     lexicon = {word: dictionary[word] for word in spoken.union(arpa.words) if word in dictionary}
     if any(NOISE in own.words for own in train):
         lexicon[NOISE] = [("SPN",)]
@@ -87,22 +96,52 @@ def add_language(draft: Draft, dictionary: Lexicon, models: Models, given: Path 
     return unknown
 
 
+def _closed_vocabulary(draft: Draft, arpa: Arpa, size: int, counts: Counter[str] | None) -> Arpa:
+    """As in WSJ0's 5k task. Words are ranked by `counts`, or else by their unigrams. The rest is not renormalised."""
+    ranked = sorted(arpa.words, key=lambda word: -(counts[word] if counts else arpa.ngrams[0][word,][0]))
+    kept = {*ranked[:size], START, END}
+    sizes = []
+    for name in ("dev", "eval"):
+        within = [own for own in draft.sets[name] if kept.issuperset(own.words)]
+        sizes.append(f"{len(within)} of {len(draft.sets[name])} in {name}")
+        draft.sets[name] = within
+    sentence = f"The LM is cut to {len(kept) - 2} words, and only the sentences within them are tested"
+    draft.report.note(f"{sentence}: {' and '.join(sizes)}.", "unofficial")
+    orders = ({ngram: entry for ngram, entry in own.items() if kept.issuperset(ngram)} for own in arpa.ngrams)
+    return Arpa([own for own in orders if own])
+
+
+def named_dictionary(draft: Draft, path: Path | None) -> Lexicon:
+    """The user's own dictionary in upper case, as these corpora's transcripts are. Nothing if there is none."""
+    if path is None:
+        return {}
+    entries: Lexicon = {}
+    for word, pronunciations in read_lexicon(path).items():
+        entries.setdefault(word.upper(), []).extend(pronunciations)
+    draft.report.note(f"The dictionary is {path}, and none of the corpus's own.", "unofficial")
+    return {word: own for word, own in entries.items() if not re.fullmatch(r"<.*>|!SIL", word)}
+
+
+def perplexity_note(arpa: Arpa, name: str, sentences: Iterable[Sequence[str]]) -> str:
+    """Unknown words are counted apart, and no n-gram reaches across one."""
+    known, unknown, total, scored, words = set(arpa.words), Counter[str](), 0.0, 0, 0
+    for sentence in sentences:
+        history: tuple[str, ...] = (START,)
+        words += len(sentence)
+        for word in (*sentence, END):
+            if word in known or word == END:
+                total, scored = total + arpa.log10_probability(history, word), scored + 1
+                history = (*history, word)[-arpa.order :]
+            else:
+                unknown[word] += 1
+                history = ()
+    commonest = f", the commonest being {some(word for word, _ in unknown.most_common(5))}" * bool(unknown)
+    return (
+        f"On {name}, the LM's perplexity is {10 ** min(-total / max(scored, 1), 99):.1f}, and {unknown.total()} of "
+        f"{words} words are unknown ({100 * unknown.total() / max(words, 1):.1f} %){commonest}."
+    )
+
+
 def write_lexicon(path: Path, lexicon: Lexicon) -> None:
     lines = {f"{word} {' '.join(phones)}\n" for word, pronunciations in lexicon.items() for phones in pronunciations}
     write_text(path, "".join(sorted(lines)))
-
-
-def _read_model(path: Path, dictionary: Lexicon) -> Arpa:
-    """The prose before a WSJ0 model describes the format, and may itself have a line \\data\\."""
-    text = read_text(path)
-    starts = [match.start() for match in re.finditer(r"^[ \t]*\\data\\[ \t]*$", text, re.MULTILINE)]
-    if len(starts) < 2:
-        del text
-        return read_arpa(path, dictionary)
-    with tempfile.TemporaryDirectory() as folder:
-        write_text(copy := Path(folder, "lm.arpa"), "\n" * text.count("\n", 0, starts[-1]) + text[starts[-1] :])
-        del text
-        try:
-            return read_arpa(copy, dictionary)
-        except InputError as error:
-            raise InputError(str(error).replace(str(copy), str(path))) from None

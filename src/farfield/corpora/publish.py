@@ -1,5 +1,6 @@
 """From a draft to a corpus directory: make the audio, check it, count it, and write the tables."""
 
+import shutil
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,6 +15,7 @@ from farfield.formats.atomic import read_json, write_json
 from farfield.formats.audio import AudioInfo
 from farfield.formats.corpus import SETS
 from farfield.formats.datadir import AudioSource, Utterance, write_data_dir
+from farfield.formats.notes import collected_notes
 from farfield.formats.paths import list_folder
 from farfield.parallel import ordered_map
 from farfield.workflow.workdir import PRIVATE, locked
@@ -29,16 +31,26 @@ def publish(request: Request, draft_of: Callable[[Request], Draft]) -> dict[str,
     """Returns the content of corpus.json, which is written last."""
     out = request.out
     _check_ownership(request)
-    draft = draft_of(request)
+    with collected_notes() as remarks:
+        draft = draft_of(request)
+    for remark in remarks:
+        draft.report.note(remark)
     if draft.sources.hold(out):
         raise InputError(f"{out} is within the sources, which are never written to. Choose another --out.")
     _stop_if_blocked(request, draft)
-    for name in SETS:
+    if unused := draft.sources.unused:
+        raise InputError(
+            f"{some(map(str, unused))}: `prepare {request.corpus}` has no use for this. "
+            "Leave out what is not needed, and unpack any archive."
+        )
+    for name in draft.sets:
         _settle_parallel_tables(draft, name)
     with locked(out):
         write_json(out / STAMP, {"format": FORMAT, "corpus": request.corpus})
-        for stale in (LABEL, "lm.arpa", *(f"{name}/wav.scp" for name in SETS)):
+        for stale in (LABEL, "lexicon.txt", "lm.arpa", *(f"{name}/wav.scp" for name in SETS)):
             (out / stale).unlink(missing_ok=True)
+        for name in set(SETS) - draft.sets.keys():
+            shutil.rmtree(out / name, ignore_errors=True)
         while draft.language:  # a large LM is freed before the workers are forked
             name = next(iter(draft.language))
             draft.language.pop(name)(out / name)
@@ -63,7 +75,12 @@ def publish(request: Request, draft_of: Callable[[Request], Draft]) -> dict[str,
 
 def _check_ownership(request: Request) -> None:
     out = request.out
-    for source in (*request.paths, *(request.rirs or ()), *(request.noise or ()), *filter(None, [request.lm])):
+    for source in (
+        *request.paths,
+        *(request.rirs or ()),
+        *(request.noise or ()),
+        *filter(None, [request.lm, request.lexicon]),
+    ):
         if source.resolve().is_relative_to(out):
             raise InputError(f"{source} is within {out}, and sources are never written to. Choose another --out.")
         if out.is_relative_to(source.resolve()):

@@ -3,12 +3,14 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 
 from farfield.errors import InputError, some
 from farfield.formats.text import read_lines
 
 STAMP = ".farfield/prepare.json"
+PACKED = r"(?:\.gz|\.z|\.bz2|\.xz)?"
 AUDIO = r"\.(?:wav|flac|sph)"
 
 # Some systems show the files of a CD-ROM as NAME.EXT;1, or as NAME.;1.
@@ -16,10 +18,15 @@ _DISC_VERSION = re.compile(r"\.?;1$")
 
 
 class Sources:
-    """Patterns are regular expressions that match the end of a lower-cased absolute path, from a slash on."""
+    """Patterns are regular expressions that match the end of a lower-cased absolute path, from a slash on.
+
+    `named` are the files that the user gave themselves. Each must be matched by a pattern, or be passed to `use`.
+    """
 
     def __init__(self, roots: Sequence[Path]) -> None:
         self.roots = sorted({Path(os.path.abspath(root)) for root in roots})  # noqa: PTH100
+        self.named = [root for root in self.roots if root.is_file()]
+        self._used: set[str] = set()
         self.folders: set[tuple[int, int]] = set()
         self.unreadable: list[str] = []
         self.repeated: dict[Path, Path] = {}
@@ -35,14 +42,32 @@ class Sources:
 
     def matches(self, pattern: str) -> Iterator[tuple[re.Match[str], Path]]:
         search = re.compile(f"/(?:{pattern})$").search
-        return ((match, Path(path)) for folded, path in self._files if (match := search(folded)))
+        for folded, path in self._files:
+            if match := search(folded):
+                self._used.add(path)
+                yield match, Path(path)
+
+    @cached_property
+    def paths(self) -> list[Path]:
+        """Every file, none of which counts as used for that."""
+        return [Path(path) for _, path in self._files]
+
+    def use(self, *paths: Path) -> None:
+        self._used.update(map(str, paths))
+
+    @property
+    def unused(self) -> list[Path]:
+        return [path for path in self.named if str(path) not in self._used]
 
     def files(self, pattern: str) -> list[Path]:
         return [path for _, path in self.matches(pattern)]
 
     def first(self, *patterns: str) -> Path | None:
-        """A file that matches the earliest pattern that any file matches."""
-        return next((path for pattern in patterns for _, path in self.matches(pattern)), None)
+        """A file that matches the earliest pattern that any file matches. One that the user named goes first."""
+        named = (own for pattern in patterns for own in self.named if re.search(f"/(?:{pattern})$", str(own).lower()))
+        if path := next(named, None):
+            self.use(path)
+        return path or next((path for pattern in patterns for _, path in self.matches(pattern)), None)
 
     def index(self, pattern: str, unless: str | None = None) -> dict[tuple[str, ...], Path]:
         """Files by the groups of the pattern, but none with `unless` anywhere in its path.
