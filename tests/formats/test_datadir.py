@@ -104,6 +104,8 @@ def test_microphones_are_stacked_in_numeric_order(data):
         ({"utt2spk": "a s\nb s t\n"}, "utt2spk, line 2"),
         ({"utt2cond": "a all\nb far\n"}, "line 1.*reserved"),
         ({"clean_scp": "a a.wav\n"}, "clean.scp: no line for b"),
+        ({"clean_scp": "a a.wav\n", "utt2cond": "a far\nb far\n"}, "clean.scp: no line for b"),
+        ({"clean_scp": "", "utt2cond": "a far\nb real\n"}, "clean.scp: no line for a, b"),
         ({"wav_ch2_scp": "a a.wav\n"}, "differ in the ids b"),
         ({"wav_ch3_scp": "a a.wav\nb a.wav\n"}, "no gap"),
         ({"segments": "a a 0 1\nb c 0 1\n"}, "line 2: the recording 'c'"),

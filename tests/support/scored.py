@@ -12,6 +12,7 @@ from support.runs import plan_of
 
 from farfield.formats.atomic import write_json, write_text
 from farfield.formats.text import read_table, write_table
+from farfield.jobs.job import with_ancestors
 from farfield.jobs.registry import scored_stages
 from farfield.jobs.task import perform
 from farfield.scoring.scored import ScoredUtterance, SystemResult
@@ -54,9 +55,12 @@ def rate(corpus, subset, system, condition=None):
 
 
 def run_results(corpus, workdir, *targets, **options):
-    """Make up the scores that the targets need, and run the real results job. Returns its folder."""
+    """Make up the scores that the targets need, and really run the measures and the results job. Returns its folder."""
     plan = plan_of(corpus, workdir, *targets, record=True, **options)
     with contextlib.chdir(workdir):
+        for job in with_ancestors([own for own in plan.jobs if own.stage == "measures"]):
+            with contextlib.redirect_stdout(io.StringIO()):
+                perform(json.loads(job.describe()), 1, io.StringIO())
         for job in plan.jobs:
             if job.stage in scored_stages():
                 sets = {subset: _utterances(corpus, subset, job.name) for subset in ("dev", "eval")}

@@ -116,7 +116,8 @@ def check_corpus(
         if role == "train":
             report.training_words = sum(map(len, scan.transcripts.values()))
     if (train := found.names.get("train", "")) in report.sets and not report.sets[train].has_clean:
-        report.notes.append(f"{train} has no clean.scp, so training starts flat on wav.scp.")
+        partial = " for some conditions" * bool(find_entry(folder / train, "clean.scp"))
+        report.notes.append(f"{train} has no clean.scp{partial}, so training starts flat on wav.scp.")
     report.notes += _rate_notes(rates, sample_rate, problems)
     report.faults = {part: own.messages() for part, own in problems.items() if own}
     report.problems = [message for messages in report.faults.values() for message in messages]

@@ -116,7 +116,10 @@ def scan_data_dir(
             _report_missing(folder / name, index, segments.keys() - table.keys(), problems)
     for name, scp in {"clean.scp": clean, "reverberated.scp": reverberated}.items():
         if scp is not None:
-            absent = {s.recording for key, s in segments.items() if s.recording not in scp and key not in scp}
+            lacking = {key for key, s in segments.items() if s.recording not in scp and key not in scp}
+            if name == "clean.scp" and (covered := {_label(conditions, key) for key in segments.keys() - lacking}):
+                lacking = {key for key in lacking if _label(conditions, key) in covered}  # real recordings have none
+            absent = {segments[key].recording for key in lacking}
             _report_missing(folder / name, "wav.scp", absent & audio.keys(), problems)
 
     utterances = []

@@ -128,7 +128,7 @@ def _summarise(utterances: list[Utterance], infos: dict[str, AudioInfo]) -> SetS
         rate=Counter(info.rate for info in infos.values()).most_common(1)[0][0],
         channels=infos[fewest].channels,
         fewest_channels_id=fewest,
-        has_clean=any(u.clean for u in utterances),
+        has_clean=all(u.clean for u in utterances),
         has_reverberated=any(u.reverberated for u in utterances),
         conditions=tuple(sorted({u.condition for u in utterances} - {""})),
     )

@@ -134,7 +134,7 @@ def _drawn(figure: Figure, panels: Sequence[str], width: int, height: int, title
     for number, panel in enumerate(panels):
         axes = canvas.add_axes((number * (width + gap) / whole, 0, width / whole, 1))
         _frame(axes, figure, *_limits(figure, curves, width, height), width)
-        axes.set_title(_text(figure, panel), loc="right", y=1)
+        axes.set_title(_text(figure, panel), y=1, weight="bold")
         axes.set_ylabel("" if number else _text(figure, figure.y_label, height // 6))
         axes.tick_params(labelleft=not number)
         lines |= _panel(axes, figure, curves, panel)

@@ -130,7 +130,10 @@ def to_markdown(sheet: Sheet) -> str:
 
 
 def _latex(sheet: Sheet, text: str) -> str:
-    return typeset(_one_line(text), sheet.formulas, lambda part: "".join(_LATEX.get(char, char) for char in part))
+    def plain(part: str) -> str:
+        return "".join(_LATEX.get(char, char) for char in part).replace(r" \%", r"~\%")
+
+    return typeset(_one_line(text), sheet.formulas, plain)
 
 
 def to_latex(sheet: Sheet) -> str:
@@ -154,7 +157,7 @@ def to_latex(sheet: Sheet) -> str:
         rf"\begin{{{kind}}}",
         rf"\caption{{{text(_NUMBERED.sub('', _heading(sheet)))}}}",
         rf"\label{{tab:{sheet.name}}}",
-        r"\centering\setlength{\tabcolsep}{4pt}",
+        r"\smallskip\centering\setlength{\tabcolsep}{4pt}",
         *[r"\footnotesize\renewcommand{\arraystretch}{0.9}"] * (len(rows) > _MOST_LINES),
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{l{'r' * len(headers)}}}",

@@ -40,6 +40,7 @@ def summary_table(experiment: Experiment, asked: Sequence[str], provenance: Prov
         rows=tuple(Row(system=name) for name in names),
         reference=next(iter(names)) if len(names) > 1 else None,
         bold=True,
+        wide=len(metrics) > 2,
     )
     return _filled(SUMMARY, table, experiment, provenance)
 
