@@ -28,7 +28,7 @@ def step_of(settings: RecogniserSettings) -> Function | Command:
     """The function or the program as a front end would name it, so that its files are followed in the same way."""
     if settings.function:
         return Function(function=settings.function, options=settings.options)
-    return Command.model_construct(command=settings.command)
+    return Command.model_construct(command=settings.command or ())
 
 
 def code_fingerprint(settings: RecogniserSettings) -> str:

@@ -37,7 +37,7 @@ class Decoder:
             own, normed = layer.self_attn, layer.self_attn_layer_norm(state).flatten(0, 1)[:, None]
             query, *new = (_by_head(project(normed), own) for project in (own.q_proj, own.k_proj, own.v_proj))
             text[:] = [torch.cat(pair, dim=2) for pair in zip(text, new, strict=True)] if text else new
-            state = state + own.out_proj(scaled_dot_product_attention(query, *text).reshape(state.shape))
+            state = state + own.out_proj(scaled_dot_product_attention(query, text[0], text[1]).reshape(state.shape))
             own = layer.encoder_attn
             queries.append(_by_head(own.q_proj(layer.encoder_attn_layer_norm(state)), own))
             (keys, values), query = speech, (queries[-1] * own.scaling).to(self._kind)

@@ -66,7 +66,7 @@ class _Beam:
         ]
         offers.sort(key=lambda offer: -offer[0])
         floor = max([offers[0][0], *(own.total for own in self.whole)]) - _BEAM
-        before, self.alive, rows = self.alive, [], []
+        before, self.alive, rows = self.alive, [], list[int]()
         for total, row, token, score in offers:
             if len(rows) == self._limits.beams or total < floor:
                 break
