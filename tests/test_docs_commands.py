@@ -15,10 +15,12 @@ import pytest
 import soundfile
 from support.commands import farfield
 from support.finished import finished_workdir
+from support.meetings import rttm
 
 from farfield.cli.main import parse
 from farfield.formats.arpa import write_arpa
 from farfield.formats.text import read_table
+from farfield.formats.turns import Turn, write_turns
 from farfield.stages.corpus.ngram import estimate_ngrams
 
 pytestmark = pytest.mark.slow
@@ -42,6 +44,13 @@ def _write_transcripts(folder, corpus, scores):
         (folder / f"{name}.trn").write_text("".join(f"{words} ({key})\n" for key, words in read_table(path).items()))
 
 
+def _write_turns(folder):
+    turns = [Turn("meeting", "ann", 0, 0.5, ("one",)), Turn("meeting", "bob", 0.3, 0.7, ("two",))]
+    for name in ("ref", "hyp"):
+        write_turns(folder, name, turns)
+    (folder / "meeting.rttm").write_text(rttm(turns))
+
+
 def _write_audio(folder, corpus):
     samples, rate = soundfile.read(corpus / "eval/audio/eval0-000.wav.wav")
     response = np.random.default_rng(0).standard_normal((800, 2)) * np.logspace(-1, -4, 800)[:, None]
@@ -61,11 +70,12 @@ def scene(tiny_corpus, tmp_path_factory):
     (folder / "corpora").mkdir()
     for name in ("CORPUS", "DIR", "my-corpus", "corpus", "data", "corpora/reverb", "corpora/tidigits"):
         (folder / name).symlink_to(tiny_corpus)
-    for name in ("baseline", "reverb"):
+    for name in ("baseline", "reverb", "meeting"):
         shutil.copytree(finished, work / name)
     _write_transcripts(folder, tiny_corpus, work / "scores/ch1.mfcc.lda")
     _write_audio(folder, tiny_corpus)
-    for page in ("frontends.md", "measures.md"):
+    _write_turns(folder)
+    for page in ("frontends.md", "measures.md", "meetings.md"):
         for name, text in re.findall(r"```\w+\n# (\w+\.\w+)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S):
             (folder / name).write_text(text)
     sentences = [words.split() for words in read_table(tiny_corpus / "train/text").values()]
@@ -91,8 +101,12 @@ def test_example(line, scene, monkeypatch):
             monkeypatch.setattr("farfield.workflow.choice.missing_programs", lambda facets: [])
         if re.search("dnn|best|reverb|chime2", line) and not importlib.util.find_spec("torch"):
             pytest.skip("PyTorch is not installed")
+        if words[1] == "meeting" and not importlib.util.find_spec("transformers"):
+            pytest.skip("transformers is not installed")
         assert "would run" in farfield(*words, "--dry-run", "--workdir", "fresh")
         return
+    if "--collar" in words and not importlib.util.find_spec("meeteval"):
+        pytest.skip("meeteval is not installed")
     if words[0] == "transcribe":
         words[2] = "ch1.vote" if "rover" in words[2] else "ch1.mfcc.sat"
     printed = farfield(*words)
