@@ -29,6 +29,8 @@ def run(args: argparse.Namespace) -> int:
     for package in needed:
         print(f"  {package:20}{_version(package) or 'MISSING'}")
     print(f"  {'torch':20}" + (_version("torch") or "not installed; networks need it: pip install '.[dnn]'"))
+    wanted = "not installed; pretrained recognisers need it: pip install '.[pretrained]'"
+    print(f"  {'transformers':20}{_version('transformers') or wanted}")
     found, root = find_program("gmm-est"), os.environ.get("KALDI_ROOT")
     where = f"{found.parent}" if found else f"not found through KALDI_ROOT ({root or 'not set'}) or PATH"
     print(f"\nKaldi: {where}\n\nWith --engine auto, a new work directory gets:")

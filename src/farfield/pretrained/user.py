@@ -17,7 +17,7 @@ from farfield.enhance.user_files import fingerprint
 from farfield.errors import InputError
 from farfield.formats.ctm import Ctm, CtmWord, join_channels, parse_tracks
 from farfield.formats.text import read_lines
-from farfield.formats.transcripts import detect_format, parse_transcripts
+from farfield.formats.transcripts import detect_format, parse_transcripts, transcript_lines
 from farfield.pretrained.settings import RecogniserSettings
 
 _SUFFIXES = (".ctm", ".txt", ".trn", ".text", "")
@@ -114,7 +114,9 @@ def find_hypotheses(folder: Path, frontend: str, subset: str) -> Path:
 
 def read_hypotheses(path: Path, seconds: Mapping[str, float]) -> Ctm:
     """A CTM, Kaldi text or trn file. `seconds` has the length of each utterance, over which untimed words spread."""
-    lines = list(read_lines(path))
-    if (form := detect_format(lines, path)) == "ctm":
+    lines, form = transcript_lines(path, ids=seconds)
+    if form == "stm":
+        raise InputError(f"{path} is an STM file. Give a CTM or Kaldi text whose lines begin with the utterance's id.")
+    if form == "ctm":
         return join_channels([parse_tracks(lines, path)])[0][0]
     return {key: spread(words, seconds.get(key, 1.0)) for key, words in parse_transcripts(lines, path, form).items()}
