@@ -3,7 +3,7 @@
 An engine is a set of facets, each a small class in the module of the same name under `kaldi/` or `embedded/`.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -135,14 +135,6 @@ class GraphFacet(Protocol):
     def hclg(self, lang: Lang, grammar: Path, tree: Tree, transitions: Transitions, out: Path) -> None: ...
 
 
-class DecodingFacet(Protocol):
-    def decode(self, model: AcousticModel, graph: Path, features: Features, options: Decoding, out: Path) -> None:
-        """Determinised, pruned lattices in the order of the features. An utterance with no path has no entry."""
-
-    def rescore(self, model: AcousticModel, features: Features, lattices: Sequence[Path], out: Path) -> None:
-        """The same lattices with the acoustic costs of `model`."""
-
-
 class Boost(NamedTuple):
     """Each frame whose phone differs from the reference's lowers a path's cost by `factor`, except in silence."""
 
@@ -150,6 +142,43 @@ class Boost(NamedTuple):
     references: Alignments
     transitions: Transitions
     silence_phones: Sequence[int]
+
+
+class Denominator(NamedTuple):
+    """What sequence training needs of one lattice under the present model."""
+
+    weights: Posterior
+    """Its boosted posteriors, after the caller's `weigh`."""
+    total: float
+    """The log of its boosted weight."""
+    words: tuple[int, ...]
+    alignment: np.ndarray
+    """These two are those of its best path, without the boost."""
+
+
+Weigh = Callable[[str, Posterior], Posterior]
+
+
+class DecodingFacet(Protocol):
+    def decode(self, model: AcousticModel, graph: Path, features: Features, options: Decoding, out: Path) -> None:
+        """Determinised, pruned lattices in the order of the features. An utterance with no path has no entry."""
+
+    def rescore(self, model: AcousticModel, features: Features, lattices: Sequence[Path], out: Path) -> None:
+        """The same lattices with the acoustic costs of `model`."""
+
+    def denominators(
+        self,
+        model: AcousticModel,
+        features: Features,
+        lattices: Sequence[Path],
+        acoustic_scale: float,
+        boost: Boost,
+        weigh: Weigh,
+    ) -> dict[str, Denominator]:
+        """`rescore`, and then `posteriors`, `best_words` and `best_alignments` of the lattices that have a reference.
+
+        `weigh` may be called on any thread, as soon as posteriors are known, so that those need not be kept.
+        """
 
 
 class Ranked(NamedTuple):

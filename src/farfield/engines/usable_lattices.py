@@ -28,14 +28,21 @@ def usable_lattices(paths: Sequence[Path], transitions: Transitions | None = Non
                 yield key, lattice
 
 
+def is_boostable(key: str, lattice: Lattice, boost: Boost) -> bool:
+    """Whether it has a reference of its own length."""
+    if key not in boost.references or len(boost.references[key]) != lattice.num_frames:
+        return False
+    check_ids(boost.references[key], boost.transitions, f"The alignment of {key}")
+    return True
+
+
 def boostable_lattices(paths: Sequence[Path], boost: Boost | None) -> Iterator[tuple[str, Lattice]]:
     """The lattices that have a path and, under a boost, a reference of their own length."""
     if boost is None:
         yield from usable_lattices(paths)
         return
     for key, lattice in usable_lattices(paths, boost.transitions):
-        if key in boost.references and len(boost.references[key]) == lattice.num_frames:
-            check_ids(boost.references[key], boost.transitions, f"The alignment of {key}")
+        if is_boostable(key, lattice, boost):
             yield key, lattice
 
 

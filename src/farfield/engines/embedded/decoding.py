@@ -2,24 +2,25 @@
 
 import threading
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from farfield.engines.embedded.acoustic import Scorer, scorer
+from farfield.engines.embedded.lattice.frames import boosted_costs, frame_posterior
+from farfield.engines.embedded.lattice.paths import arc_costs, best_alignment, best_words
+from farfield.engines.embedded.rescoring import Rescorer
 from farfield.engines.embedded.search.beam import Search
 from farfield.engines.embedded.search.determinise import determinise
 from farfield.engines.embedded.search.network import lay_out
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import AcousticModel, Features
-from farfield.engines.options import Decoding
-from farfield.engines.protocol import DecodingFacet
-from farfield.errors import InputError
+from farfield.engines.options import Decoding, Weights
+from farfield.engines.protocol import Boost, DecodingFacet, Denominator, Weigh
+from farfield.engines.usable_lattices import is_boostable, usable_lattices
 from farfield.formats.kaldi.fst import read_fst
 from farfield.formats.kaldi.lattice import Lattice
-from farfield.formats.kaldi.lattice_io import read_lattices, write_lattices
-from farfield.parallel import kernel
+from farfield.formats.kaldi.lattice_io import write_lattices
 
 BLOCK_FRAMES = 256
 
@@ -56,16 +57,32 @@ class Facet(DecodingFacet):
         write_lattices(out, found())
 
     def rescore(self, model: AcousticModel, features: Features, lattices: Sequence[Path], out: Path) -> None:
-        speech, scores = self.workspace.speech(features), scorer(model, features, self.workspace)
+        rescored = Rescorer(model, features, self.workspace)
+        write_lattices(out, self.workspace.each(lambda entry: (entry[0], rescored(*entry)), usable_lattices(lattices)))
 
-        def one(entry: tuple[str, Lattice]) -> tuple[str, Lattice]:
-            key, lattice = entry
-            if key not in speech:
-                raise InputError(f"There are lattices without features: {key}. Decode this set again.")
-            return key, _rescored(lattice, model.transitions.pdf, scores, key, speech[key])
+    def denominators(
+        self,
+        model: AcousticModel,
+        features: Features,
+        lattices: Sequence[Path],
+        acoustic_scale: float,
+        boost: Boost,
+        weigh: Weigh,
+    ) -> dict[str, Denominator]:
+        """Each lattice is read once, and none is written."""
+        rescored, weights = Rescorer(model, features, self.workspace), Weights(1 / acoustic_scale)
 
-        entries = (entry for entry in read_lattices(lattices) if entry[1].num_arcs)
-        write_lattices(out, self.workspace.each(one, entries))
+        def one(entry: tuple[str, Lattice]) -> tuple[str, Denominator | None]:
+            key, lattice = entry[0], rescored(*entry)
+            if not is_boostable(key, lattice, boost):
+                return key, None
+            costs = arc_costs(lattice, weights)
+            posterior, total = frame_posterior(lattice, boosted_costs(key, lattice, costs, boost))
+            return key, Denominator(
+                weigh(key, posterior), total, best_words(lattice, weights), best_alignment(lattice, weights)
+            )
+
+        return {key: own for key, own in self.workspace.each(one, usable_lattices(lattices)) if own}
 
 
 def _blocks(scores: Scorer, key: str, frames: np.ndarray) -> Iterator[np.ndarray]:
@@ -78,29 +95,3 @@ def _blocks(scores: Scorer, key: str, frames: np.ndarray) -> Iterator[np.ndarray
     for start in range(0, len(frames), size):
         before = min(start, scores.context)
         yield scores.loglikes(key, frames[start - before : start + size + scores.context])[before : before + size]
-
-
-def _rescored(lattice: Lattice, pdf_of: np.ndarray, scores: Scorer, key: str, frames: np.ndarray) -> Lattice:
-    lengths, times = np.diff(lattice.id_offsets), np.full(lattice.num_states, -1, np.int32)
-    consistent = _time_states(lattice.source, lattice.target, lengths, times)
-    if not consistent or times[-1] != len(frames) or lattice.ids.max(initial=0) >= len(pdf_of):
-        raise InputError(f"The lattice of {key} does not fit its features or the model. Decode this set again.")
-    frame = np.repeat(times[lattice.source] - lattice.id_offsets[:-1], lengths) + np.arange(len(lattice.ids))
-    # Most arcs share their (frame, pdf) pairs with others.
-    pdfs = int(pdf_of.max()) + 1
-    pairs, place = np.unique(frame * pdfs + pdf_of[lattice.ids], return_inverse=True)
-    loglikes = scores.entries(key, frames, *np.divmod(pairs, pdfs))
-    sums = np.append(0, np.cumsum(loglikes[place], dtype=np.float64))
-    return replace(lattice, acoustic_cost=-np.diff(sums[lattice.id_offsets]).astype(np.float32))
-
-
-@kernel
-def _time_states(source: np.ndarray, target: np.ndarray, lengths: np.ndarray, times: np.ndarray) -> bool:
-    """Fill in the frame of each state, and tell whether all paths agree on it."""
-    times[0] = 0
-    for arc in range(len(source)):
-        time = times[source[arc]] + lengths[arc]
-        if times[target[arc]] >= 0 and times[target[arc]] != time:
-            return False
-        times[target[arc]] = time
-    return True

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from farfield.engines.backoff import read_backoff_grammar
 from farfield.engines.embedded.lattice import grammar, paths
-from farfield.engines.embedded.lattice.frames import frame_posterior, phone_errors
+from farfield.engines.embedded.lattice.frames import boosted_costs, frame_posterior
 from farfield.engines.embedded.lattice.sums import pruned
 from farfield.engines.embedded.lattice.timing import WordTimer, combined_words
 from farfield.engines.embedded.workspace import Workspace
@@ -59,11 +59,7 @@ class Facet(LatticeFacet):
         def posterior(key: str, lattice: Lattice) -> tuple[Posterior, float]:
             if beam is not None:
                 lattice = pruned(lattice, paths.arc_costs(lattice, weights), beam)
-            costs = paths.arc_costs(lattice, weights)
-            if boost and boost.factor:
-                errors = phone_errors(lattice, boost.transitions, boost.references[key], boost.silence_phones)
-                costs -= boost.factor * errors
-            return frame_posterior(lattice, costs)
+            return frame_posterior(lattice, boosted_costs(key, lattice, paths.arc_costs(lattice, weights), boost))
 
         found = dict(self._each(posterior, boostable_lattices(lattices, boost)))
         return {key: pair[0] for key, pair in found.items()}, {key: pair[1] for key, pair in found.items()}

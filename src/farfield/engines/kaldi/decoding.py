@@ -4,13 +4,14 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from farfield.engines.denominators import denominators_in
 from farfield.engines.inputs import AcousticModel, Features
 from farfield.engines.kaldi.acoustic import program
 from farfield.engines.kaldi.networks import rescoring
 from farfield.engines.kaldi.pipeline import Command, KaldiError, flags
 from farfield.engines.kaldi.workspace import Part, Workspace
 from farfield.engines.options import Decoding
-from farfield.engines.protocol import DecodingFacet
+from farfield.engines.protocol import Boost, DecodingFacet, Denominator, Weigh
 from farfield.errors import InputError, some
 from farfield.formats.kaldi.nnet2 import Network
 
@@ -55,6 +56,23 @@ class Facet(DecodingFacet):
         if lost := [key for key in skipped if read_lattice_at(space.folder / places[key][0], places[key][1]).num_arcs]:
             raise InputError(f"The lattices of {some(lost)} do not fit the features. Decode this set again.")
         space.join(pieces, out)
+
+    def denominators(
+        self,
+        model: AcousticModel,
+        features: Features,
+        lattices: Sequence[Path],
+        acoustic_scale: float,
+        boost: Boost,
+        weigh: Weigh,
+    ) -> dict[str, Denominator]:
+        from farfield.engines.kaldi.lattices import Facet as Lattices
+
+        rescored = self.workspace.folder / self.workspace.name("lat")
+        self.rescore(model, features, lattices, rescored)
+        found = denominators_in(rescored, Lattices(self.workspace), acoustic_scale, boost, weigh)
+        rescored.unlink()
+        return found
 
     def _run(self, *commands: Command) -> str:
         """The name of the archive written. These programs report failure when they leave it empty."""

@@ -70,22 +70,21 @@ class MmiObjective:
         engine, scale, lang = self.engine, self.settings.acoustic_scale, self.data.lang
         engine.decoding.rescore(model, features, [self._paths], self._rescored)
         costs = {key: float(path.acoustic_cost.sum()) for key, path in read_lattices(self._rescored)}
-        engine.decoding.rescore(model, features, self.lattices, self._rescored)
         boost = Boost(self.settings.boost, self.references, model.transitions, lang.silence_phones)
-        denominators, totals = engine.lattices.posteriors([self._rescored], scale, boost)
-        frames = sum(len(self.references[key]) for key in denominators)
-        best = spell(engine.lattices.best_words([self._rescored], [self._weights])[0], lang)
+        found = engine.decoding.denominators(model, features, self.lattices, scale, boost, self.weights)
+        frames = sum(len(self.references[key]) for key in found)
+        best = spell({key: own.words for key, own in found.items()}, lang)
         row = {
-            "objective": sum(-scale * costs[key] - totals[key] for key in denominators) / max(frames, 1),
-            "lattice_wer": word_error_rate([own for own in self.data.utterances if own.id in denominators], best),
+            "objective": sum(-scale * costs[key] - own.total for key, own in found.items()) / max(frames, 1),
+            "lattice_wer": word_error_rate([own for own in self.data.utterances if own.id in found], best),
         }
         if self._rivals:
-            row["disagreement"] = self._disagreement()
-        return MmiEvaluation({key: self.weights(key, own) for key, own in denominators.items()}, row)
+            row["disagreement"] = self._disagreement({key: own.alignment for key, own in found.items()})
+        return MmiEvaluation({key: own.weights for key, own in found.items()}, row)
 
-    def _disagreement(self) -> float:
+    def _disagreement(self, best: Alignments) -> float:
         """The share of frames on which the best path has another pdf than a base system's, in percent."""
-        best, pdf = self.engine.lattices.best_alignments([self._rescored], self._weights), self.start.transitions.pdf
+        pdf = self.start.transitions.pdf
         differ = [pdf[ids] != pdf[rival] for key, ids in best.items() for rival in self.rivals(key)]
         return 100 * float(np.concatenate(differ).mean()) if differ else 0.0
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from farfield.engines.embedded.lattice.sums import arc_posteriors
+from farfield.engines.protocol import Boost
 from farfield.engines.usable_lattices import check_ids
 from farfield.errors import InputError
 from farfield.formats.kaldi.lattice import Lattice
@@ -72,6 +73,14 @@ def phone_errors(
     phone, truth, counts = counted.take(transitions.phone), transitions.phone[reference], np.empty(lattice.num_arcs)
     _count_errors(arc_starts(lattice), lattice.id_offsets, lattice.ids, phone, truth, counts)
     return counts
+
+
+def boosted_costs(key: str, lattice: Lattice, costs: np.ndarray, boost: Boost | None) -> np.ndarray:
+    if not (boost and boost.factor):
+        return costs
+    errors = phone_errors(lattice, boost.transitions, boost.references[key], boost.silence_phones)
+    lowered: np.ndarray = costs - boost.factor * errors
+    return lowered
 
 
 @kernel
