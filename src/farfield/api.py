@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -43,7 +44,7 @@ Transcripts = Mapping[str, str | Sequence[str] | Sequence[CtmWord]]
 
 
 def read_audio(path: File) -> Audio:
-    """`samples`, float32 (channels, n) with full scale at 1, and `rate`, of a WAV, FLAC or SPHERE file."""
+    """`samples`, float32 (channels, n) with full scale at 1, and `rate`, of any file that FFmpeg decodes."""
     return _audio.read_audio(Path(path))
 
 
@@ -68,6 +69,7 @@ def enhance(
     """(channels, n) or (n,) through one of a recipe's front ends, to float32 (n,).
 
     `overrides` are as for `--set`. `prior` is the prior.npz that a trained front end needs.
+    A faulty microphone or a damaged stretch gives a warning.
     """
     from farfield.enhance.chain import PhasePrior, apply_frontend
     from farfield.recipe.load import load_recipe
@@ -76,7 +78,7 @@ def enhance(
     if frontend not in known:
         raise InputError(f"The recipe {recipe} has no front end '{frontend}'. {suggestion(frontend, known)}")
     histogram = None if prior is None else PhasePrior.load(Path(prior))
-    return apply_frontend(known[frontend], *_checked(samples, rate), prior=histogram)
+    return apply_frontend(known[frontend], *_checked(samples, rate), prior=histogram, report=warnings.warn)
 
 
 def measure(
@@ -147,11 +149,12 @@ def transcribe(
     allow_commands: bool = True,
     cores: int | None = None,
     rttm: File | None = None,
+    find_speech: str = "auto",
 ) -> "Transcription":
-    """Run a finished system, as `farfield transcribe` does. The result has `text`, `ctm`, `turns` and `notes`.
+    """Run a finished system, as `farfield transcribe` does. It gives `text`, `ctm`, `segments`, `turns` and `notes`.
 
     `audio` is files, folders or a data directory, or maps ids to samples and their rate.
-    `rttm` says who speaks when in the files.
+    `rttm` says who speaks when in the files. `find_speech` is auto, always or never.
     """
     from farfield.formats.datadir import AudioSource, Utterance
     from farfield.inference.enhance_inputs import Recording
@@ -163,7 +166,7 @@ def transcribe(
         if not all(isinstance(own, str | os.PathLike) for own in inputs):
             raise InputError("Give paths, or samples with an id and a rate: {'utterance': (samples, 16000)}.")
         found = transcriber.recordings(list(map(Path, inputs)), allow_commands, Path(rttm) if rttm else None)
-        return transcriber.transcribe(found, one_speaker)
+        return transcriber.transcribe(found, one_speaker, find_speech=find_speech)
     if rttm:
         raise InputError("`rttm` is for audio files or a data directory. Write the samples to a file first.")
     with tempfile.TemporaryDirectory(prefix="farfield-") as folder:
@@ -175,7 +178,7 @@ def transcribe(
             soundfile.write(path, samples.T, rate, "FLOAT", format="RF64")
             source = AudioSource.from_files(path)
             recordings.append(Recording(key, source, Path(key), Utterance(key, key, "", (), source)))
-        return transcriber.transcribe(recordings, one_speaker)
+        return transcriber.transcribe(recordings, one_speaker, find_speech=find_speech)
 
 
 def _checked(samples: np.ndarray, rate: int) -> Audio:

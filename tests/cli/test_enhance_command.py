@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 from support.arrays import RATE, recording
+from support.encoded import sweep, through_ffmpeg
 
 from farfield.cli.main import main
 from farfield.enhance.chain import apply_frontend, train_prior
@@ -155,3 +156,29 @@ def test_the_example_in_the_manual_works():
     output, plain = soundfile.read("out.wav")[0], direct(steps="ds")
     assert np.corrcoef(output, plain)[0, 1] > 0.9
     assert np.std(output[:1500]) < 0.7 * np.std(plain[:1500])
+
+
+def test_a_folders_video_is_read_and_its_other_files_are_named(capsys):
+    Path("phone").mkdir()
+    Path("phone/clip.MOV").write_bytes(through_ffmpeg(sweep(1), RATE, "mov", "aac", video="mpeg4"))
+    Path("phone/take.raw").write_bytes(bytes(5000))
+    enhance("ch1 phone --out out")
+    assert soundfile.info("out/clip.wav").duration == pytest.approx(1, abs=0.1)
+    assert re.search(r"not read in phone.*take\.raw", capsys.readouterr().err)
+
+
+def test_microphone_files_of_unequal_length_go_on_where_they_are_surely_an_array(capsys):
+    soundfile.write("left.wav", HEARD[0], RATE)
+    soundfile.write("right.wav", HEARD[1, : -RATE // 4], RATE)
+    assert main(["enhance", "derev", "left.wav", "right.wav", "--out", "out.wav"]) == 1
+    assert "--separate" in capsys.readouterr().err
+    enhance("ds right.wav left.wav --out out.wav")
+    assert soundfile.info("out.wav").frames == HEARD.shape[1]
+    assert "right.wav (microphone 1, by 0.25 s)" in capsys.readouterr().err
+
+
+def test_faint_audio_is_not_rounded_away_and_a_bad_microphone_is_named(capsys):
+    soundfile.write("faint.wav", np.c_[0 * HEARD[0], 1e-5 * HEARD[1]], RATE, "FLOAT")
+    enhance("ch1 faint.wav --out out.wav")
+    assert np.corrcoef(soundfile.read("out.wav")[0], HEARD[1])[0, 1] > 0.9999
+    assert re.search(r"Scaled up.*microphone 1 is silent", capsys.readouterr().err, re.DOTALL)

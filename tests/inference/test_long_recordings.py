@@ -13,6 +13,7 @@ from support.runs import run_jobs
 from farfield.cli.main import main
 from farfield.enhance.speech import STEP, detector_installed, speech_spans
 from farfield.formats.ctm import CtmWord
+from farfield.formats.source import AudioSource
 from farfield.formats.text import read_table
 from farfield.inference import find_speech
 from farfield.inference.transcript_formats import Segment, format_srt
@@ -67,7 +68,7 @@ def test_pauses_get_no_words_and_sentences_keep_their_times(talk, transcribe, tm
     (found,) = json.loads((tmp_path / "talk.json").read_text())["recordings"]
     assert len(found["segments"]) == len(sentences)
     for segment, (start, end, _) in zip(found["segments"], sentences, strict=True):
-        assert all(start - 0.1 < word["start"] < word["end"] < end + 0.1 for word in segment["words"])
+        assert all(start - 0.05 < word["start"] < word["end"] < end + 0.1 for word in segment["words"])
     assert count_errors([word for own in sentences for word in own[2]], found["text"].split()).wer < 25
 
 
@@ -120,3 +121,14 @@ def test_subtitles_break_at_pauses_and_hold_every_word_as_text():
     assert " ".join(line for entry in entries for line in entry[2:]).split() == [
         word.word.replace("<i>", "‹i›") for word in words
     ]
+
+
+@needs_detector
+def test_only_the_words_at_the_ends_of_a_piece_are_dropped_for_lying_in_noise(talk, tmp_path):
+    (start, end, _), finder = talk[1][0], find_speech.SpeechFinder()
+    soundfile.write(tmp_path / "talk.wav", talk[0][: round((talk[1][1][1] + 2) * RATE)], RATE)
+    source = AudioSource.from_files(tmp_path / "talk.wav")
+    assert len(finder.spans("talk", source, source.info(), is_utterance=False)) == 2
+    times = {"before": start - 0.5, "first": start + 0.5, "between": end + 1, "last": end + 3.5, "after": 99}
+    words = [CtmWord(time - 1, 0.3, word) for word, time in times.items()]
+    assert finder.spoken("talk", 1, words) == words[1:4] and finder.spoken("other", 1, words) == words

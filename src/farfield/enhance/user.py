@@ -25,9 +25,9 @@ from farfield.enhance.steps import Command, Function
 from farfield.enhance.user_files import files_under, import_root, is_file_name, local_sources, source_file
 from farfield.errors import InputError, some, suggestion
 from farfield.formats.audio import Audio, read_audio, resample
+from farfield.formats.audio_folder import AUDIO_SUFFIXES
 from farfield.parallel import seed_of
 
-AUDIO_SUFFIXES = (".wav", ".flac", ".sph", ".wv1", ".wv2", ".ogg", ".opus", ".mp3", ".aif", ".aiff", ".au", ".w64")
 SLACK = 0.5  # seconds by which the user's audio may be too long or too short; frames and filter tails cause that
 
 _ONE_AT_A_TIME = threading.RLock()  # the user's function need not be thread-safe

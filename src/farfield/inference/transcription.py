@@ -75,6 +75,9 @@ class Transcriber:
         pieces = pieces_of(recordings, self._frontends, one_speaker, finder)
         spoken = [piece.utterance for piece in pieces if piece.has_speech]
         heard, found = self._recognise(spoken, say) if spoken else ({}, [])
+        heard = {
+            own.utterance.id: finder.spoken(own.whole, own.offset, heard.get(own.utterance.id, ())) for own in pieces
+        }
         notes = list(self._notes)
         wholes = {piece.utterance.id: piece.whole for piece in pieces}
         for message, ids in [*finder.notes.items(), *found]:
