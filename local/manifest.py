@@ -51,7 +51,8 @@ def draft(request: Request) -> Draft:
     words = words_of(entries, request, language, upper, task.report)
     task.sets = {}
     for name, chosen in split(entries, bool(request.test_only), request.seed or 0, task.report).items():
-        if name == "train":
+        if name == "train":  # only scoring takes alternations
+            words |= {own.id: first_reading(words[own.id]) for own in chosen}
             task.report.left_out(name, [own.id for own in chosen if not words[own.id]], "without a word")
         unnamed = "unlabelled" * any(own.condition for own in chosen)
         task.sets[name] = [
@@ -87,7 +88,7 @@ def _spoken(words: Collection[str]) -> set[str]:
 
 def _add_language(task: Draft, dictionary: Lexicon, arpa: Arpa | None, voice: str | None) -> None:
     """No word of dev or eval enters the lexicon or the LM for being there."""
-    sentences = [first_reading(own.words) for own in task.sets["train"]]
+    sentences = [own.words for own in task.sets["train"]]
     words = _spoken({word for sentence in sentences for word in sentence})
     if arpa:
         words |= _spoken(arpa.words)

@@ -22,6 +22,7 @@ from farfield.scoring.wer import Errors
 
 if TYPE_CHECKING:
     from farfield.inference.transcription import Transcription
+    from farfield.scoring.rules import TokenUnit
 
 __all__ = [
     "Audio",
@@ -119,24 +120,36 @@ def rover(systems: Sequence[Ctm | File], **voting: Any) -> Ctm:
     return vote([_in_order(own) if isinstance(own, Mapping) else next(files) for own in systems], settings)
 
 
-def score(reference: Transcripts | File, hypothesis: Transcripts | File, *, case_sensitive: bool = False) -> Errors:
+def score(
+    reference: Transcripts | File,
+    hypothesis: Transcripts | File,
+    *,
+    case_sensitive: bool = False,
+    unit: "TokenUnit | None" = None,
+) -> Errors:
     """The word errors over all utterances of `reference`. One that `hypothesis` lacks counts as deletions.
 
     Each is a file as for `farfield score`, or maps ids to strings, to lists of words or to timed words.
+    `unit` is "word", "character" or "mixed".
     """
     from farfield.scoring.files import ScoringOptions, score_files
+    from farfield.scoring.pairing import matching_ids
+    from farfield.scoring.rules import TOKEN_UNITS, ScoringRules
     from farfield.scoring.scored import pooled
-    from farfield.scoring.wer import total_errors
 
+    if unit not in (None, *TOKEN_UNITS):
+        raise InputError(f"Unknown unit '{unit}'. {suggestion(str(unit), TOKEN_UNITS)}")
     if not isinstance(reference, Mapping) and not isinstance(hypothesis, Mapping):
-        options = ScoringOptions(case_sensitive=case_sensitive)
+        options = ScoringOptions(case_sensitive=case_sensitive, unit=unit)
         return pooled(score_files(Path(reference), [Path(hypothesis)], options)[0][0])
-    references, hypotheses = _words(reference, case_sensitive), _words(hypothesis, case_sensitive)
+    references, hypotheses = _words(reference), _words(hypothesis)
+    names = matching_ids(hypotheses, references)
+    hypotheses = {names.get(key, key): words for key, words in hypotheses.items()}
     if not any(references.values()):
         raise InputError("The reference has no words, so there is no error rate.")
     if hypotheses and references.keys().isdisjoint(hypotheses):
         raise InputError(f"The two share no id: one has {some(references, 2)}, the other {some(hypotheses, 2)}.")
-    return total_errors(references, hypotheses)
+    return ScoringRules(unit or "word", case_sensitive).total(references, hypotheses)
 
 
 def transcribe(
@@ -202,7 +215,7 @@ def _in_order(ctm: Mapping[str, Sequence[CtmWord]]) -> Ctm:
     return {key: sorted((CtmWord(*word) for word in words), key=lambda word: word.start) for key, words in ctm.items()}
 
 
-def _words(transcripts: Transcripts | File, case_sensitive: bool) -> dict[str, list[str]]:
+def _words(transcripts: Transcripts | File) -> dict[str, list[str]]:
     from farfield.formats.transcripts import read_transcripts
 
     if not isinstance(transcripts, Mapping):
@@ -212,4 +225,4 @@ def _words(transcripts: Transcripts | File, case_sensitive: bool) -> dict[str, l
         key: own if isinstance(own, str) else " ".join(word if isinstance(word, str) else word.word for word in own)
         for key, own in transcripts.items()
     }
-    return {normalise(key): normalise(line if case_sensitive else line.lower()).split() for key, line in lines.items()}
+    return {normalise(key): normalise(line).split() for key, line in lines.items()}

@@ -270,7 +270,8 @@ def test_from_wav_files_and_a_table_to_a_wer(tiny_corpus, tmp_path):
         shutil.copy(own.clean.parts[0] if own.clean else own.audio.parts[0], tmp_path / f"wavs/{own.id}.wav")
         rows.append((f"{own.id}.wav", " ".join(own.words).capitalize() + ".", own.speaker))
     (tmp_path / "list.csv").write_text(table(rows), "utf-8")
-    farfield("prepare", "manifest", tmp_path / "wavs", tmp_path / "list.csv", "--out", tmp_path / "corpus")
+    printed = farfield("prepare", "manifest", tmp_path / "wavs", tmp_path / "list.csv", "--out", tmp_path / "corpus")
+    assert "perplexity" in printed and "Next: farfield run baseline" in printed
     farfield(
         "run",
         "baseline",

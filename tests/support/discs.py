@@ -5,6 +5,7 @@ import io
 import json
 import os
 import zlib
+from unittest import mock
 
 import ncompress
 import numpy as np
@@ -20,7 +21,8 @@ ARPABET = {"a": "AA1", "e": "EH1", "i": "IY1", "o": "AO1", "m": "M", "s": "S", "
 
 def prepare(corpus, *arguments, out):
     """Run the command on one core unless told otherwise. Returns corpus.json, or the error message."""
-    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()) as errors:
+    unplanned = mock.patch("farfield.workflow.cost.per_run.report_for_corpus", return_value=[])  # it takes seconds
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()) as errors, unplanned:
         failed = main(["prepare", corpus, "--cores", "1", *map(str, arguments), "--out", str(out)])
     return errors.getvalue() if failed else json.loads((out / "corpus.json").read_text())
 

@@ -15,6 +15,7 @@ from farfield.shipped import shipped
 CORPORA = ("reverb", "chime2", "tidigits", "librispeech", "simulate", "manifest")
 PACKAGE = "farfield_local"
 
+_RECIPES = {"reverb": ["reverb"], "chime2": ["chime2"], "tidigits": ["remos"], "simulate": ["reverb"]}
 _OPTIONS = (
     "channels",
     "lm",
@@ -81,6 +82,7 @@ def local_module(name: str) -> ModuleType:
 def run(args: argparse.Namespace) -> int:
     from farfield.corpora.draft import Request
     from farfield.corpora.publish import publish
+    from farfield.workflow.cost.per_run import report_for_corpus
 
     if args.corpus not in CORPORA:
         raise InputError(f"unknown corpus '{args.corpus}'. {suggestion(args.corpus, CORPORA)}")
@@ -108,5 +110,7 @@ def run(args: argparse.Namespace) -> int:
         )
     for note in label["notes"]:
         print(f"note: {note}")
-    print(f"Prepared {args.out}. Its status is '{label['status']}'.")
+    print(f"Prepared {args.out}. Its status is '{label['status']}'.", flush=True)
+    for line in report_for_corpus(args.out, [*_RECIPES.get(args.corpus, ()), "baseline"], cores):
+        print(line)
     return 0

@@ -21,6 +21,7 @@ from farfield.recipe.sweeps import read_sweeps
 from farfield.recipe.tables import Table
 from farfield.recipe.wordhmm import WordHmm
 from farfield.scoring.normalisation import Normalisation
+from farfield.scoring.rules import ScoringRules, TokenUnit
 from farfield.settings import Settings
 
 Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$")]
@@ -69,12 +70,26 @@ class Denominator(Decoding):
 
 
 class Scoring(Settings):
-    """The grid from which dev picks one point for each system."""
+    """What counts as an error, and the grid from which dev picks one point for each system."""
 
     lm_weights: tuple[PositiveFloat, ...] = Field((7, 9, 11, 13, 15, 17, 20, 23, 27), min_length=1)
     """The acoustic costs are divided by this."""
     insertion_penalties: tuple[float, ...] = Field((0, 0.5, 1, 2, 3), min_length=1)
     """The cost of each word."""
+    unit: TokenUnit = "word"
+    """What is counted: `word`, `character`, or `mixed`, which splits all but runs of ASCII characters."""
+    case_sensitive: bool = False
+    """Whether a difference in case is an error."""
+    optional_words: bool = True
+    """Whether a word in parentheses, such as `(uh)`, may be left out without an error."""
+    fragments: bool = False
+    """Whether a fragment such as `fi-` matches a word that completes it."""
+    ignore: tuple[str, ...] = ()
+    """Words that do not count, beside markers such as `<unk>`."""
+
+    @property
+    def rules(self) -> ScoringRules:
+        return ScoringRules(self.unit, self.case_sensitive, self.optional_words, self.fragments, self.ignore)
 
 
 class Combination(Settings):

@@ -98,6 +98,7 @@ def _rules(options: ScoringOptions, path: Path, lines: Lines) -> ScoringRules:
         options.fragments or named.fragments,
         (*named.ignore, *options.ignore),
         options.normalisation or named.normalisation,
+        named.language,
     )
 
 

@@ -49,6 +49,7 @@ class ScoringRules:
     fragments: bool = False
     ignore: tuple[str, ...] = ()
     normalisation: NormalisationRules = "none"
+    language: str = "en"
 
     def count(self, reference: Sequence[str], hypothesis: Sequence[str]) -> Errors:
         """The errors of one utterance."""
@@ -113,7 +114,7 @@ def _tokens(rules: ScoringRules, words: tuple[str, ...]) -> _Tokens:
     if rules.normalisation != "none":
         from farfield.scoring.normalisation import Normaliser
 
-        words = Normaliser(rules.normalisation).words(words)
+        words = Normaliser(rules.normalisation, rules.language).words(words)
     marked = split_alternations(words)
     ignored = NON_WORDS.union(map(str.lower, rules.ignore)) if rules.ignore else NON_WORDS
     tokens = [own if rules.case_sensitive else own.lower() for own in marked or words if own.lower() not in ignored]

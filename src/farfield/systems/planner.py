@@ -104,6 +104,8 @@ class Planner:
         **inputs: Job | Sequence[Job] | None,
     ) -> Job:
         """`family` is that of the acoustic model which the job runs. Settings and inputs that are None are left out."""
+        if STAGES[stage].scored:
+            settings = {**settings, "rules": self.recipe.scoring.rules.to_json() or None}
         engine = None
         if STAGES[stage].facets:
             engine = "embedded" if family == "tdnn" else self.engine_for(stage if family == "gmm" else family)

@@ -10,7 +10,6 @@ from farfield.corpora.draft import Request
 from farfield.corpora.manifests.entries import Entry
 from farfield.corpora.report import Report
 from farfield.errors import InputError
-from farfield.formats.markup import first_reading
 from farfield.formats.text import normalise
 from farfield.scoring.normalisation import Normaliser
 
@@ -55,7 +54,7 @@ def words_of(
     if request.keep_text:
         return written
     normaliser = Normaliser("spoken", (language or "none").partition("-")[0].replace("cmn", "zh"), upper)
-    texts = {key: " ".join(normaliser.words(first_reading(words))) for key, words in written.items()}
+    texts = {key: " ".join(normaliser.words([own.strip("()") for own in words])) for key, words in written.items()}
     spelled = {key: tuple(normalise(_UNSPACED.sub(r" \g<0> ", text)).split()) for key, text in texts.items()}
     if changed := [key for key, words in spelled.items() if words != written[key]]:
         example = max(changed[:200], key=lambda key: bool(re.search(r"\d", " ".join(written[key]))))

@@ -16,7 +16,7 @@ from farfield.scoring.normalisation import AS_WRITTEN, Normalisation, Normaliser
 from farfield.scoring.scored import pooled
 from farfield.stages.corpus.data import utterances_of
 from farfield.stages.decoding.decode import LATTICES
-from farfield.stages.decoding.tuning import word_error_rate
+from farfield.stages.decoding.tuning import rules_of, word_error_rate
 from farfield.stages.evaluation.outcome import Chosen, ctm_of, read_result, scored_sets, weights_of, write_outcome
 from farfield.stages.models.model_folder import ModelFolder
 
@@ -60,7 +60,7 @@ def _choose_voters(task: Task, settings: Combination, normaliser: Normaliser) ->
     members = sorted(task.inputs("members"), key=lambda member: pooled(read_result(member).sets[tuning]).errors)
     dev = {member.name: _read_ballot(member, tuning, normaliser) for member in members}
     references = [replace(own, words=normaliser.words(own.words)) for own in utterances_of(task, "dev_data")]
-    rate, voting = partial(word_error_rate, references), settings.voting
+    rate, voting = partial(word_error_rate, references, rules=rules_of(task)), settings.voting
     if voting is None:
         system_words = SystemWords(list(dev.values()), case_sensitive=True)
         voting = min(GRID, key=lambda own: rate(system_words.transcripts(range(len(dev)), own)))

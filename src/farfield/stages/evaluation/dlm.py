@@ -10,7 +10,7 @@ from farfield.formats.atomic import write_json
 from farfield.formats.kaldi.lang import Lang
 from farfield.jobs.task import Task
 from farfield.parallel import seed_of
-from farfield.scoring.wer import count_errors
+from farfield.scoring.rules import DEFAULT_RULES
 from farfield.stages.corpus.data import utterances_of
 from farfield.stages.decoding.decode import LATTICES
 from farfield.stages.evaluation.outcome import read_result, weights_of
@@ -32,7 +32,9 @@ def run(task: Task) -> None:
     lists = nbest_lists(task, task.inputs("lattices", LATTICES), weights, Lang(task.input("lang")), settings.nbest)
     # An online learner should not meet one speaker after another.
     utterances = sorted((own for own in utterances_of(task) if own.id in lists), key=lambda own: seed_of(own.id))
-    examples = [(lists[own.id], [count_errors(own.words, h.words).errors for h in lists[own.id]]) for own in utterances]
+    examples = [
+        (lists[own.id], [DEFAULT_RULES.count(own.words, h.words).errors for h in lists[own.id]]) for own in utterances
+    ]
     model = train_dlm(examples, settings)
     model.save(task.out / RERANKER)
     errors = {

@@ -12,7 +12,7 @@ from farfield.recipe.passes import Reranking
 from farfield.recipe.schema import Scoring
 from farfield.stages.corpus.data import utterances_of
 from farfield.stages.decoding.decode import LATTICES, chosen_iteration
-from farfield.stages.decoding.tuning import Words, tune_weights, word_error_rate
+from farfield.stages.decoding.tuning import Words, rules_of, tune_weights, word_error_rate
 from farfield.stages.evaluation.dlm import RERANKER, nbest_lists
 from farfield.stages.evaluation.outcome import Chosen, ctm_of, read_result, scored_sets, weights_of, write_outcome
 from farfield.stages.models.model_folder import ModelFolder
@@ -40,7 +40,7 @@ def _rerank(task: Task, lang: Lang, weights: Weights) -> tuple[dict[str, Words],
             for words, index in zip(picks[subset], model.rerank_each(entries, candidates), strict=True):
                 words[key] = entries[index].words
     dev = utterances_of(task, "dev_data")
-    rates = [word_error_rate(dev, words) for words in picks["dev"]]
+    rates = [word_error_rate(dev, words, rules_of(task)) for words in picks["dev"]]
     best = rates.index(min(rates))
     return {subset: picks[subset][best] for subset in scored_sets(task)}, candidates[best]
 

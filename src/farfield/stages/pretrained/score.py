@@ -12,9 +12,9 @@ from farfield.formats.ctm import Ctm, read_ctm
 from farfield.jobs.task import Task
 from farfield.pretrained.settings import CtcWeights, LatticeWeights
 from farfield.scoring.normalisation import Normalisation, Normaliser
-from farfield.scoring.rules import DEFAULT_RULES
 from farfield.scoring.scored import SystemResult
 from farfield.stages.corpus.data import utterances_of
+from farfield.stages.decoding.tuning import rules_of
 from farfield.stages.evaluation.outcome import Chosen, read_result, scored_sets, write_outcome
 from farfield.stages.pretrained.speech import WORDS
 
@@ -59,7 +59,7 @@ def _choose_weights(task: Task, normaliser: Normaliser) -> LatticeWeights:
     axes = scoring.lm_weights, scoring.insertion_penalties, scoring.unknown_penalties
     grid = [LatticeWeights(*point) for point in itertools.product(*axes)]
     references = {own.id: normaliser.words(own.words) for own in utterances_of(task, "dev_data")}
-    count, unheard = DEFAULT_RULES.count, DEFAULT_RULES.total(references, {})
+    count, unheard = rules_of(task).count, rules_of(task).total(references, {})
     words, errors = unheard.words, np.full(len(grid), float(unheard.errors))  # so it stays without a lattice
     for key, lattice, vocabulary in itertools.chain.from_iterable(map(load_lattices, task.inputs("dev_lattices"))):
         hypotheses = (normaliser.words(vocabulary.best_words(lattice, weights)) for weights in grid)

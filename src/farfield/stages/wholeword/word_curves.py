@@ -8,8 +8,8 @@ from farfield.formats.atomic import read_json, write_json, write_text
 from farfield.jobs.task import Task
 from farfield.parallel import ordered_map
 from farfield.recipe.wordhmm import Curves
+from farfield.scoring.rules import DEFAULT_RULES
 from farfield.scoring.tables import csv_text
-from farfield.scoring.wer import total_errors
 from farfield.stages.corpus.data import utterances_of
 from farfield.stages.wholeword.word_draws import DRAWS
 from farfield.stages.wholeword.word_models import MODELS
@@ -55,7 +55,9 @@ class Experiment:
         return [" ".join(spoken.word for spoken in found.get(key, ())) for key in self.references]
 
     def rate(self, hypotheses: Hypotheses) -> float:
-        return total_errors(self.references, dict(zip(self.references, map(str.split, hypotheses), strict=True))).wer
+        return DEFAULT_RULES.total(
+            self.references, dict(zip(self.references, map(str.split, hypotheses), strict=True))
+        ).wer
 
 
 def _amounts(task: Task, experiment: Experiment) -> None:

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 
 from farfield.formats.atomic import write_json, write_text
-from farfield.formats.ctm import Ctm, CtmWord, write_ctm
+from farfield.formats.ctm import Ctm, CtmWord
 from farfield.formats.text import write_table
 from farfield.jobs.task import Task
 from farfield.scoring.scored import ScoredUtterance, SystemResult
 from farfield.scoring.tables import csv_text
 from farfield.stages.corpus.data import utterances_of
-from farfield.stages.evaluation.outcome import RESULT, Chosen, scored_sets
+from farfield.stages.decoding.tuning import rules_of
+from farfield.stages.evaluation.outcome import RESULT, Chosen, scored_sets, write_scored_ctm
 from farfield.stages.wholeword.word_speech import Speech, held_out, too_short
 from farfield.stages.wholeword.word_tuning import Tuned, recognise
 from farfield.wordhmm.descent import Point
@@ -43,9 +44,13 @@ def score_conditions(task: Task, topology: Topology, frame_shift: float, tune: C
             for own in utterances_of(task, f"{subset}_data"):
                 key, spoken = f"{condition}-{own.id}", found.get(own.id, [])
                 ctms[subset][key] = [CtmWord(start * seconds, (end - start) * seconds, w) for w, start, end in spoken]
-                sets[subset].append(ScoredUtterance(key, own.speaker, condition, own.words, [w.word for w in spoken]))
+                sets[subset].append(
+                    ScoredUtterance(
+                        key, own.speaker, condition, own.words, [w.word for w in spoken], rules=rules_of(task)
+                    )
+                )
     for subset, name in named.items():
-        write_ctm(task.out / f"{name}.ctm", ctms[subset])
+        write_scored_ctm(task, name, ctms[subset])
         write_table(task.out / f"{name}.txt", {own.id: " ".join(own.hypothesis) for own in sets[subset]})
     write_json(task.out / CHOSEN, {condition: own[0][0] for condition, own in tried.items()})
     names = list(dict.fromkeys(name for own in tried.values() for name in own[0][0]))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from farfield.parallel import ordered_map
-from farfield.scoring.wer import total_errors
+from farfield.scoring.rules import DEFAULT_RULES
 from farfield.stages.wholeword.word_speech import Speech
 from farfield.wordhmm.densities import Densities, Heard
 from farfield.wordhmm.descent import Point, descend
@@ -29,7 +29,7 @@ def recognise(recogniser: Recogniser, speech: Speech, threads: int) -> Hypothese
 
 def error_rate(speech: Speech, hypotheses: Hypotheses) -> float:
     words = {key: [spoken.word for spoken in own] for key, own in hypotheses.items()}
-    return total_errors({key: own.words for key, own in speech.items()}, words).wer
+    return DEFAULT_RULES.total({key: own.words for key, own in speech.items()}, words).wer
 
 
 def plain_recogniser(densities: Densities, penalty: float) -> Recogniser:
