@@ -2,6 +2,8 @@
 
 from farfield.jobs.stage import Resources, Stage
 
+_COSTS = "farfield.stages.pretrained.costs"
+
 _MODEL = {
     "model": "the `model` of its recogniser",
     "revision": "the revision of its model",
@@ -21,7 +23,9 @@ DECLARED = (
         folder="ctc_posteriors",
         settings=_MODEL,
         outputs=("posteriors.ark", "units.json", "words.ctm"),
-        resources=Resources(threads=4, minutes=16, megabytes=300, model_megabytes=1500),
+        resources=Resources(
+            threads=4, minutes=16, megabytes=300, model_megabytes=1500, cost=f"{_COSTS}:ctc_posteriors"
+        ),
         bulky=True,
         per_utterance=True,
     ),
@@ -34,7 +38,9 @@ DECLARED = (
         folder="whisper_words",
         settings={**_MODEL, "whisper": "the `whisper` of its recogniser"},
         outputs=("words.ctm",),
-        resources=Resources(threads=4, minutes=90, megabytes=100, model_megabytes=1500),
+        resources=Resources(
+            threads=4, minutes=90, megabytes=100, model_megabytes=1500, cost=f"{_COSTS}:whisper_decode"
+        ),
         per_utterance=True,
     ),
     Stage(

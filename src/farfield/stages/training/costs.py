@@ -32,8 +32,9 @@ def sgmm(job: Job, work: Workload) -> Cost:
     """The update of each iteration does not grow with the speech."""
     own = job.settings["model"]
     update = 0.1 + 2.5e-6 * own.gaussians * own.substates
-    rate = (2.5 + 0.005 * own.gaussians) * own.iterations + 0.03 * own.gaussians * (1 + own.ubm_iterations)
-    return Cost(5 + update * own.iterations + rate * work.hours, _model_and_alignments(job, work))
+    rate = (4 + 0.012 * own.gaussians) * own.iterations + 0.03 * own.gaussians * (1 + own.ubm_iterations)
+    megabytes = _model_and_alignments(job, work) + 0.03 * own.gaussians  # the UBM and its precisions
+    return Cost(5 + update * own.iterations + rate * work.hours, megabytes)
 
 
 def dnn(job: Job, work: Workload) -> Cost:
