@@ -1,6 +1,5 @@
 """The REVERB challenge of 2014: WSJCAM0 in measured rooms (SimData), and MC-WSJ-AV's meeting room (RealData)."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -123,8 +122,6 @@ def _draft_task(out: Path, sources: Sources, parts: Parts, channels: int) -> Dra
             task.report.missing(LISTS[name], f"so {name} lacks the conditions that they list")
         _add_simulated(task, parts, name, testing, channels)
         _add_real(task, parts, name, part, channels)
-        if any(own.condition.startswith("real") for own in task.sets[name]):  # RealData has no clean speech
-            task.sets[name] = [replace(own, clean=None) for own in task.sets[name]]
     return task
 
 

@@ -51,6 +51,7 @@ def test_every_layout_gives_the_same_sound_corpus(trees, layout, tmp_path):
     assert "<NOISE>" in (tmp_path / "train/text").read_text()
     assert np.array_equal(found["c02c0201"].clean.read().samples[0], speech_of("c02c0201"))
     assert found["c36c020m_sim_room2_far"].speaker == "c36"
+    assert all(bool(own.clean) == own.condition.startswith("sim") for own in read_data_dir(tmp_path / "eval"))
     microphones = [re.search(r"-(\d)_T", part)[1] for part in found["t7c0221_real_room1_far"].audio.parts]
     assert ("".join(microphones), found["t7c0221_real_room1_far"].speaker) == ("32187654", "t7")
 

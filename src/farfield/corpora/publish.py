@@ -114,11 +114,14 @@ def _files(utterance: Utterance) -> list[object]:
 
 
 def _settle_parallel_tables(draft: Draft, name: str) -> None:
-    """A table must cover its whole set. A test set never loses an utterance for it."""
+    """A table must cover its set, but for whole conditions of a test set's clean.scp. No test utterance is lost."""
     for table in PARALLEL:
         utterances = draft.sets[name]
         lacking = {own.id for own in utterances if not getattr(own, table)}
         if len(lacking) in (0, len(utterances)):
+            continue
+        covered = {own.condition for own in utterances if own.id not in lacking}
+        if table == "clean" and name != "train" and all(own.clean for own in utterances if own.condition in covered):
             continue
         if name == "train" and len(lacking) <= (1 - ENOUGH) * len(utterances):
             draft.report.left_out(name, lacking, f"without {table} speech")

@@ -48,8 +48,8 @@ def _frontends(plan: Planner, last: Sequence[Job]) -> list[tuple[str, Frontend]]
     found = {job.name.partition("/")[0]: job.settings["frontend"] for job in jobs if job.stage == "enhance"}
     heard = {job.name.partition(".")[0] for job in jobs if job.stage in _tabulated() and "." in job.name}
     found |= {name: known[name] for name in heard & known.keys() if known[name].trivial}
-    ordered = sorted(found)
-    return [(name, found[name]) for plain in known for name in ordered if name.partition("@")[0] == plain in heard]
+    ordered, names = [plain for plain in known if plain in heard], sorted(found)
+    return [(name, found[name]) for plain in ordered for name in names if name.partition("@")[0] == plain]
 
 
 def _in_recipe_order(plan: Planner) -> list[str]:
