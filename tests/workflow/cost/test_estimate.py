@@ -62,7 +62,7 @@ def test_the_cost_follows_the_corpus_and_the_clock_follows_the_cores(expected):
     assert all(simple.seconds[stage] < rich.seconds[stage] / 2 for stage in ("enhance", "mmi"))
 
 
-@pytest.mark.parametrize("recipe", ["demo", "reverb", "chime2"])
+@pytest.mark.parametrize("recipe", ["demo", "reverb", "chime2", "remos", "variance"])
 def test_every_cost_function_takes_the_jobs_of_the_recipes(tiny_corpus, tmp_path, plans_with_torch, recipe):
     """A run would fall back on the stage's rate without a word."""
     request = Request(recipe, tmp_path, corpus=None if recipe == "demo" else tiny_corpus, overrides=["shards=1"])

@@ -7,7 +7,7 @@ from farfield.jobs.job import Job
 def synthesise(job: Job, work: Workload) -> Cost:
     """The speech is kept as it is spoken, and at every microphone."""
     hours = work.hours * (1 + work.channels)
-    return Cost(3 + 10 * hours, hours * 3600 * work.rate * 2 / 2**20)
+    return Cost(4 + 2 * hours, hours * 3600 * work.rate * 2 / 2**20)
 
 
 def data(job: Job, work: Workload) -> Cost:

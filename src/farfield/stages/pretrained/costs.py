@@ -1,4 +1,4 @@
-"""The cost of pretrained models on a CPU. A model's size is guessed from its name, and is `base` without such a word."""
+"""The cost of pretrained models on a CPU. A model counts as `base` unless its name gives another size."""
 
 from collections.abc import Mapping
 

@@ -2,6 +2,8 @@
 
 from farfield.jobs.stage import Resources, Stage
 
+_COSTS = "farfield.stages.wholeword.costs"
+
 DECLARED = (
     Stage(
         name="room",
@@ -11,6 +13,7 @@ DECLARED = (
         folder="rooms",
         settings={"rate": "audio.sample_rate", "rirs": "rirs", "fingerprint": "a file that it reads"},
         outputs=("responses.npz",),
+        resources=Resources(cost=f"{_COSTS}:room"),
     ),
     Stage(
         name="word_features",
@@ -21,7 +24,7 @@ DECLARED = (
         seeded=True,
         settings={"rate": "audio.sample_rate"},
         outputs=("feats.ark",),
-        resources=Resources(threads=4, minutes=1, megabytes=200),
+        resources=Resources(threads=4, minutes=1, megabytes=200, cost=f"{_COSTS}:features"),
         bulky=True,
     ),
     Stage(
@@ -31,6 +34,7 @@ DECLARED = (
         version=1,
         folder="word_models",
         outputs=("models.npz",),
+        resources=Resources(cost=f"{_COSTS}:models"),
     ),
     Stage(
         name="word_retrain",
@@ -38,6 +42,7 @@ DECLARED = (
         function="farfield.stages.wholeword.word_retrain:run",
         version=1,
         folder="word_retrained",
+        resources=Resources(cost=f"{_COSTS}:retrained"),
     ),
     Stage(
         name="word_search",
@@ -47,6 +52,7 @@ DECLARED = (
         folder="remos_scores",
         settings={"rate": "audio.sample_rate"},
         outputs=("result.json",),
+        resources=Resources(cost=f"{_COSTS}:tuned_search"),
         scored=True,
     ),
     Stage(
@@ -57,6 +63,7 @@ DECLARED = (
         folder="word_enhanced",
         settings={"rate": "audio.sample_rate"},
         outputs=("dev.ark", "eval.ark"),
+        resources=Resources(cost=f"{_COSTS}:frontend"),
     ),
     Stage(
         name="word_variance",
@@ -66,6 +73,7 @@ DECLARED = (
         folder="variance_scores",
         settings={"frame_shift": "the frame_shift of its features"},
         outputs=("result.json",),
+        resources=Resources(cost=f"{_COSTS}:tuned_search"),
         scored=True,
     ),
     Stage(
@@ -75,6 +83,7 @@ DECLARED = (
         version=1,
         folder="variance_curves",
         outputs=("draws.json",),
+        resources=Resources(cost=f"{_COSTS}:curves"),
     ),
     Stage(
         name="word_draws",
@@ -83,6 +92,7 @@ DECLARED = (
         version=1,
         folder="variance_draws",
         outputs=("result.json",),
+        resources=Resources(cost=f"{_COSTS}:draws"),
         scored=True,
     ),
 )
