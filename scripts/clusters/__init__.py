@@ -1,0 +1,1 @@
+"""The clusters on which scripts/test-cluster runs, and its checks."""
