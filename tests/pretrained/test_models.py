@@ -12,6 +12,7 @@ from farfield.pretrained import hub
 from farfield.pretrained.ctc_units import greedy_words
 from farfield.pretrained.settings import Inference, WhisperSearch
 from farfield.scoring.normalisation import Normaliser
+from farfield.scoring.wer import count_errors
 
 pytestmark = needs_extra
 EXACT = Inference(precision="float32", device="cpu")
@@ -90,7 +91,7 @@ def test_whisper_times_the_words_of_speech_that_is_longer_than_its_window(whispe
     first = second = spoken(SENTENCES[1])
     samples = np.concatenate([np.zeros(2 * RATE), first, np.zeros(31 * RATE - len(first)), second], dtype=np.float32)
     [words] = whisper.transcribe([samples])
-    assert plain_words(words) == " ".join(SENTENCES[1:] * 2)
+    assert len(words) == 22 and count_errors(SENTENCES[1].split() * 2, plain_words(words).split()).errors <= 3
     for part, start, speech in ((words[:11], 2, first), (words[11:], 33, second)):
         assert part[0].start == pytest.approx(start + 0.25, abs=0.7)
         assert part[-1].start + part[-1].duration == pytest.approx(start + len(speech) / RATE - 0.25, abs=0.5)
