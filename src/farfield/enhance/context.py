@@ -1,5 +1,6 @@
 """What surrounds a segment of a recording: the audio on both sides, and who speaks when."""
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from farfield.enhance.blocks import Reader, block_spans, join_blocks
+from farfield.enhance.blocks import OVERLAP, Reader, block_spans, join_blocks
 from farfield.formats.turns import Turn
 
 
@@ -51,15 +52,15 @@ def alone(samples: np.ndarray) -> Context:
 
 
 def block_reader(
-    enhance: Callable[[np.ndarray], np.ndarray], read: Reader, length: int, block: int, rate: int
+    enhance: Callable[[np.ndarray], np.ndarray], read: Reader, length: int, block: int, rate: int, seconds: float
 ) -> Reader:
     """A reader of what `enhance` makes of a recording, (channels, m) -> (any channels, m). Safe on any thread.
 
-    The blocks lie at fixed places, so a sample does not depend on what was read before it. The latest are kept,
-    because the contexts of neighbouring segments are mostly the same audio.
+    The blocks lie at fixed places, so a sample does not depend on what was read before it. Enough are kept for
+    reads of `seconds`, because the contexts of neighbouring segments are mostly the same audio.
     """
     spans, lock = block_spans(length, block, rate), threading.Lock()
-    enhanced = lru_cache(maxsize=4)(lambda span: enhance(read(*span)))
+    enhanced = lru_cache(maxsize=math.ceil(seconds / (block / rate - OVERLAP)) + 2)(lambda span: enhance(read(*span)))
 
     def read_enhanced(start: int, stop: int) -> np.ndarray:
         needed = [span for span in spans if span[0] < stop and start < span[1]]

@@ -42,7 +42,8 @@ class Meeting:
             working = repair.silenced(rotated(samples, frontend))
             return run_steps(chain[:first], working, rate, name, prior, keep_channels=True)
 
-        self.read = block_reader(earlier, read, length, self.block, rate)
+        widest = frontend.block + 2 * max((step.reach or 0 for step in chain), default=0)
+        self.read = block_reader(earlier, read, length, self.block, rate, widest)
 
     def enhance(self, speaker: str, start: int, stop: int, utterance: str = "") -> np.ndarray:
         """The speaker's samples `start` to `stop`, as (n,) float32. `utterance` names them in messages."""
