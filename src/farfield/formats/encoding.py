@@ -16,6 +16,7 @@ _MARKS = {
 }
 _INVALID = re.compile("[\udc80-\udcff]+")
 _WESTERN = re.compile("[À-ÏÑ-ÖØ-Üß-ïñ-öø-üŒœ‘’“”„–—…•€£©®°´«»¡ºª\xa0]{1,2}")
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _WESTERN_SHARE = 0.9
 
 
@@ -34,6 +35,8 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path}, line {line}: this is binary data, not text. Give a text file in UTF-8.")
+    if "\x1b[" in text:  # from a terminal's output
+        text = _COLOUR.sub("", text)
     # Joining files leaves byte-order marks in the middle, and DOS ends a file with Ctrl-Z.
     return text.replace("\ufeff", "").rstrip("\x1a")
 
