@@ -46,9 +46,9 @@ class Planner:
     made: dict[tuple[Any, ...], Any] = field(default_factory=dict)
     recipe_with: Callable[[Sequence[str]], Recipe] | None = field(default=None, kw_only=True)
     """Loads the recipe again with more overrides, for the variants of a system."""
-    first_shard_count: int | None = None
+    first_shard_count: int | None = field(default=None, kw_only=True)
     """The number of shards with which the work directory began."""
-    is_finished: Callable[[Job], bool] = lambda job: False
+    is_finished: Callable[[Job], bool] = field(default=lambda job: False, kw_only=True)
 
     @property
     def shards(self) -> range:
