@@ -29,7 +29,9 @@ class Provenance(NamedTuple):
         """The status, as seen from a paper on the corpus `cited`."""
         return "other" if cited and self.status in _PHRASES and cited != self.corpus else self.status
 
-    standing = status_for  # its former name
+    def standing(self, cited: str | None = None) -> str:
+        """The former name of `status_for`."""
+        return self.status_for(cited)
 
     def sentence(self, cited: str | None = None) -> str:
         paper = f"the official {_TITLES.get(cited, cited)} corpus" if cited else "an official corpus"

@@ -63,7 +63,7 @@ def _how(plan: Planner) -> dict[str, object]:
 def measures(plan: Planner, frontend: str) -> Job:
     if frontend not in plan.recipe.frontends:
         raise InputError(f"unknown front end '{frontend}'. {suggestion(frontend, plan.recipe.frontends)}")
-    own, settings, parts = plan.recipe.frontends[frontend], wanted(plan), {}
+    own, settings, parts = plan.recipe.frontends[frontend], wanted(plan), dict[str, list[Job]]()
     if reason := tables.lacking_audio(plan, frontend, plan.scored_sets):
         raise InputError(f"the front end '{frontend}' cannot be measured, since {reason}")
     for subset in plan.scored_sets:

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from typing import Any
 
 import matplotlib
 import matplotlib.figure
@@ -30,7 +31,7 @@ _COLOURS = ("#1f83c9", "#d55e00", "#009e73", "#c4609b", "#b88700", "#8a6fe0", "#
 _MARKERS, _DASHES = "os^Dv", ("--", ":", "-.")
 _MOST_MARKERS = 16
 _PIXELS_PER_INCH, _CHARACTER, _LINE = 96, 7, 16
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     **dict.fromkeys(("text.color", "axes.edgecolor", "axes.labelcolor", "xtick.color", "ytick.color"), INK),
     **{"font.size": 9, "axes.titlesize": 9, "axes.linewidth": 0.6, "lines.linewidth": 1.3, "lines.markersize": 4.5},
     **{"axes.spines.top": False, "axes.spines.right": False, "grid.color": "#85898f", "grid.alpha": 0.25},
@@ -58,7 +59,7 @@ def formula_outline(formula: str) -> Path | None:
             outline = TextPath((0, 0), formula, size=100)
     except (ValueError, RecursionError):
         return None
-    return outline if len(outline.vertices) else None
+    return outline if len(outline) else None
 
 
 def _text(figure: Figure, text: str, width: int = 0) -> str:
@@ -90,7 +91,7 @@ def _frame(axes: Axes, figure: Figure, across: Axis, up: Axis, width: int) -> No
         axes.minorticks_off()
     labels = [_text(figure, label, 24) for _, label in across.ticks]
     crowded = max(map(len, labels), default=0) * _CHARACTER * len(labels) > width
-    turned = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    turned: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     axes.set_xticks([tick for tick, _ in across.ticks], labels, **turned)
     axes.set_yticks([tick for tick, _ in up.ticks], [label for _, label in up.ticks])
     axes.set(xlim=(across.low, across.high), ylim=(up.low, up.high), xlabel=_text(figure, figure.x_label, 56))
@@ -143,8 +144,10 @@ def _drawn(figure: Figure, panels: Sequence[str], width: int, height: int, title
     columns = max(1, whole // (longest * _CHARACTER + 45))
     above = 1 + _LINE * any(panels) / height
     if labels:
-        place = {"loc": "lower left", "bbox_to_anchor": (0, above), "borderpad": 0, "columnspacing": 1.2}
-        canvas.legend(list(lines.values()), labels, ncols=columns, frameon=False, handletextpad=0.4, **place)
+        place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, above), "borderpad": 0}
+        canvas.legend(
+            list(lines.values()), labels, ncols=columns, frameon=False, handletextpad=0.4, columnspacing=1.2, **place
+        )
     if titled:
         box, characters = canvas.get_tightbbox(), whole // 6 + 10
         left, top, bottom = box.x0, box.y1 + 0.1, box.y0 - 0.1
@@ -155,7 +158,7 @@ def _drawn(figure: Figure, panels: Sequence[str], width: int, height: int, title
     return canvas
 
 
-def _saved(canvas: matplotlib.figure.Figure, kind: str, **options: object) -> bytes:
+def _saved(canvas: matplotlib.figure.Figure, kind: str, **options: Any) -> bytes:
     """Without a date, so that the same figure gives the same file."""
     file = io.BytesIO()
     bare = dict.fromkeys(("Creator", "Date", "Format", "Type") if kind == "svg" else ("CreationDate",))

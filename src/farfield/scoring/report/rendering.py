@@ -20,7 +20,7 @@ def _formula(formula: str) -> str:
 
     if (outline := formula_outline(formula)) is None:
         return escape(formula)
-    (left, low), (right, high) = outline.vertices.min(axis=0) - 3, outline.vertices.max(axis=0) + 3
+    left, low, right, high = outline.get_extents().padded(3).extents
     letters = {outline.MOVETO: "M", outline.LINETO: "L", outline.CURVE3: "Q", outline.CURVE4: "C"}
     path = "".join(
         letters[code] + " ".join(f"{own:.1f}" for own in points) if code in letters else "Z"
