@@ -56,7 +56,6 @@ MODULES = {
     **_moved("farfield.scoring", "farfield.scoring.figures", "axes figure svg"),
     **_moved("farfield.scoring", "farfield.scoring.sheets", "columns sheet"),
     "farfield.scoring.sheet_formats": "farfield.scoring.sheets.formats",
-    "farfield.recipe.plan.recognition": {"combination": "farfield.systems.combinations:combination"},
     "farfield.scoring.report.exhibits": "farfield.scoring.report.declared",
     "farfield.scoring.report.markup": "farfield.compat.html",
     "farfield.workflow.agenda": "farfield.workflow.pending",
@@ -68,6 +67,7 @@ MODULES = {
 }
 
 NAMES = {
+    "farfield.recipe.plan.recognition": {"combination": "farfield.systems.combinations:combination"},
     "farfield.combine.rover": {"Electorate": "SystemWords"},
     "farfield.engines.network_protocol": {"Contest": "SequencePass"},
     "farfield.engines.protocol": {"Evidence": "MmiStatistics"},

@@ -137,7 +137,20 @@ def _latex(sheet: Sheet, text: str) -> str:
 
 
 def to_latex(sheet: Sheet) -> str:
-    """A `table` for `\\input`. It needs the packages booktabs and graphicx, and shrinks only if it is too wide."""
+    """A `table` for `\\input`, or several if it is longer than a page. It needs the packages booktabs and graphicx."""
+    if len(sheet.lines) <= _MOST_LINES:
+        return _latex_table(sheet)
+    tables = []
+    for first in range(0, len(sheet.lines), _MOST_LINES):
+        part = replace(sheet, lines=sheet.lines[first : first + _MOST_LINES])
+        if first:
+            part.name, part.title = f"{sheet.name}:{len(tables) + 1}", f"{_heading(sheet)} (continued)"
+        tables.append(_latex_table(part))
+    return "\n".join(tables)
+
+
+def _latex_table(sheet: Sheet) -> str:
+    """It shrinks only if it is too wide."""
     text, kind = partial(_latex, sheet), "table*" if sheet.wide else "table"
     style = _Style(text, r"\textbf{{{}}}", r"{{\scriptsize$\,\pm\,${}}}", r"\rlap{$^\dagger$}", "$-$")
     headers, rows, rules, first = sheet.headers(), [], "", 2
