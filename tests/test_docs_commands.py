@@ -17,7 +17,7 @@ from support.commands import farfield
 from support.finished import finished_workdir
 from support.meetings import rttm
 
-from farfield.cli.main import parse
+from farfield.cli.main import COMMANDS, parse
 from farfield.formats.arpa import write_arpa
 from farfield.formats.text import read_table
 from farfield.formats.turns import Turn, write_turns
@@ -29,7 +29,7 @@ EXAMPLES = [
     line.replace("FRONTEND", "wpe_ds")
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
     for line in re.findall(
-        r"^(?:    )?farfield ((?:[a-z]+) .*(?:CORPUS|--|\.|/).*|check CORPUS)$", page.read_text(), re.M
+        rf"^(?:    )?farfield ((?:{'|'.join(COMMANDS)}) .*(?:CORPUS|--|\.|/).*|check CORPUS)$", page.read_text(), re.M
     )
     if not re.search(r"\[[-A-Z]|WORKDIR", line)  # a synopsis
 ]
@@ -103,7 +103,10 @@ def test_example(line, scene, monkeypatch):
             pytest.skip("PyTorch is not installed")
         if words[1] == "meeting" and not importlib.util.find_spec("transformers"):
             pytest.skip("transformers is not installed")
-        assert "would run" in farfield(*words, "--dry-run", "--workdir", "fresh")
+        if args.recipe is None or words[1] == "--workdir":
+            assert "Continuing: farfield run" in farfield(*words, "--dry-run")
+        else:
+            assert "would run" in farfield(*words, "--dry-run", "--workdir", "fresh")
         return
     if "--collar" in words and not importlib.util.find_spec("meeteval"):
         pytest.skip("meeteval is not installed")

@@ -233,7 +233,7 @@ def test_other_and_damaged_records_are_refused(work, tmp_path, capsys, command):
     work = shutil.copytree(work, tmp_path / "work")
     rest = ["--out", str(tmp_path / "out"), *(["x.wav"] if command == "transcribe" else [])]
     record = read_json(work / "scores/ch1.mfcc.lda/job.json")
-    write_json(work / "scores/remos/job.json", {**record, "name": "remos", "inputs": {}})
+    write_json(work / "scores/remos/job.json", {**record, "stage": "word_search", "name": "remos", "inputs": {}})
     (work / "graphs/ch1.mfcc.tri/main/job.json").write_text("{")
     shutil.rmtree(work / "bases")
     for system, message in {"remos": "whole-word", "ch1.mfcc.tri": "damaged", "ch1.mfcc.sat": "is missing"}.items():

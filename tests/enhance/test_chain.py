@@ -60,7 +60,10 @@ def test_degenerate_input_gives_bounded_output_of_the_same_length(name, kind):
 @pytest.mark.parametrize(("rate", "channels"), [(8000, 11), (11025, 3), (16000, 8), (44100, 2)])
 def test_the_output_is_aligned_with_the_first_channel(name, rate, channels):
     samples = recording(channels, 1, rate)[[0] * channels if name == "mean" else slice(None)]
-    output = enhance(name, samples, rate)
+    if name == "gss":  # by default it takes the timing of whichever microphone hears the talker best
+        output = apply_frontend(Frontend(steps=FRONTENDS[name].steps, gss={"reference": "first"}), samples, rate)
+    else:
+        output = enhance(name, samples, rate)
     assert max(range(-20, 21), key=lambda lag: np.roll(output, lag) @ samples[0]) == 0
     assert np.corrcoef(output, samples[0])[0, 1] > 0.6
 

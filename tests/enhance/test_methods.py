@@ -10,6 +10,7 @@ from farfield.enhance import hermitian, steps
 from farfield.enhance.chain import apply_frontend, train_prior
 from farfield.enhance.delay_sum import estimate_delays
 from farfield.enhance.derev import estimate_t60, late_power
+from farfield.enhance.masks import binary_mask
 from farfield.enhance.mslp import predict_late, solve_toeplitz
 from farfield.enhance.nlms import imitate
 from farfield.enhance.settings import Frontend
@@ -152,7 +153,8 @@ def test_mvdr_cancels_a_directional_noise_that_delay_and_sum_cannot():
 def test_the_binary_mask_passes_the_front_and_floors_the_side():
     source = noisy(np.zeros(RATE), 0.1)
     assert error_db(enhance(np.stack([source, source]), steps="bm"), source) < -80
-    assert error_db(enhance(np.stack([source, -0.5 * source]), steps="bm"), 0.1 * 0.25 * source) < -80
+    opposite = np.stack([source, -0.5 * source]).astype(np.float32)  # a whole front end would correct its polarity
+    assert error_db(binary_mask(opposite, RATE, steps.BinaryMask()), 0.1 * 0.25 * source) < -80
 
 
 def test_context_lets_less_diffuse_noise_through_the_prior_mask():

@@ -4,7 +4,13 @@ from farfield.errors import InputError
 from farfield.jobs.job import canonical
 from farfield.recipe.load import load_recipe, shipped_recipes
 from farfield.recipe.models import Lda
-from farfield.recipe.names import parse_combination, parse_system
+from farfield.recipe.names import member_names, names_a_recogniser, parse_combination, parse_system
+
+
+def systems_in(name, recipe):
+    if name.rpartition(".")[2] not in recipe.combinations:
+        return [name]
+    return [system for member in member_names(name, recipe) for system in systems_in(member, recipe)]
 
 
 @pytest.mark.parametrize("name", shipped_recipes())
@@ -12,9 +18,8 @@ from farfield.recipe.names import parse_combination, parse_system
 def test_shipped_recipes_name_valid_targets(name, size):
     recipe = load_recipe(name, size)
     for target in (name for name in recipe.targets if name not in recipe.tables and recipe.wordhmm is None):
-        assert (
-            str(parse_system(target, recipe)) == target if target.count(".") > 1 else parse_combination(target, recipe)
-        )
+        for system in systems_in(target, recipe):
+            assert names_a_recogniser(system.split(".")[1:], recipe) or str(parse_system(system, recipe)) == system
 
 
 def test_the_reverb_combinations_are_those_of_table_6():

@@ -30,6 +30,7 @@ CASES = {
     "synthesis.seed=1": "",
     "sets.dev=dev": "",
     "device=cpu": "",
+    "recognisers.other={model: openai/whisper-tiny}": "",
     "models.lda.gaussians=99": "",
     "decoding.beam=13": "",
     "tables.mine.title=Other": "results",
@@ -127,9 +128,20 @@ def test_synthesis(tmp_path):
     assert len(why) == len(jobs) and all("synthesis.seed: 0 -> 1" in reason for reason in why.values())
 
 
+def test_measures(tiny_corpus, done):
+    why = reasons(tiny_corpus, done[0], *TARGETS, overrides=[*BASE, "measures=[cd]"])
+    assert "results" in why and len(why) > 1 and not why.keys() & set(done[1]) - {"results"}
+
+
+def test_normalisation(tiny_corpus, done):
+    why = reasons(tiny_corpus, done[0], *TARGETS, overrides=[*BASE, "normalisation=basic"])
+    assert matching(done[1], "scores/*") <= why.keys() and not why.keys() & matching(done[1], MODELS) - {"results"}
+
+
 def test_every_section_has_a_case():
     tested = {key.partition("=")[0].partition(".")[0] for key in CASES}
     tested |= {"wordhmm", "rirs"}  # in tests/stages/test_word_recipes.py
+    tested |= {"sweeps", "seeds", "stages"}  # in test_variants.py and test_outside_stage.py
     assert [name for name in Recipe.model_fields if name not in tested and f"test_{name}" not in globals()] == []
 
 

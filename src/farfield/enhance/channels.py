@@ -27,7 +27,7 @@ class Faults(NamedTuple):
 
 def live_channels(samples: np.ndarray) -> np.ndarray:
     """The channels of (channels, n) that carry sound, in order; only the first if none does."""
-    variance = samples.var(axis=1)
+    variance = samples.var(axis=1, dtype=np.float64)
     live = variance > DEAD * variance.max()
     return samples if live.all() else samples[live] if live.any() else samples[:1]
 

@@ -1,6 +1,5 @@
 """Declared tables: what they need, and which of their systems this corpus and these settings cannot give."""
 
-
 from farfield.errors import InputError, some, suggestion
 from farfield.jobs.job import Job
 from farfield.jobs.registry import STAGES

@@ -9,8 +9,8 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from farfield.errors import InputError
-from farfield.formats.turns import Turn, by_recording
 from farfield.formats.markup import is_unscored
+from farfield.formats.turns import Turn, by_recording
 from farfield.scoring.rules import ScoringRules
 from farfield.scoring.wer import Errors
 
