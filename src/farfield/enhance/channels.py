@@ -44,7 +44,7 @@ def find_faults(samples: np.ndarray, rate: int, polarity: bool = True) -> Faults
         return Faults(_silent((samples / peak).var(axis=1), {}))
     clipped = np.any([overloaded(channel, rate) for channel in samples], axis=0)
     damaged = np.stack([muted(channel, rate) | clipped for channel in samples])
-    sound = ~_frames(damaged, size).any(axis=2)
+    sound = np.asarray(~_frames(damaged, size).any(axis=2))
     sound[sound.sum(axis=1) < FEWEST_FRAMES] = True
     spectra = _spectra(samples / peak, size)
     broken, heard = _noisy(bands := _band_powers(spectra, rate / size), sound)
