@@ -65,7 +65,7 @@ def test_sets_that_cannot_be_used(tmp_path, names, named, message):
 
 def test_a_problem_belongs_to_its_part(tmp_path):
     corpus = make_corpus(tmp_path, train=2, test=2)
-    (corpus / "train/text").write_bytes(b"caf\xe9\n")
+    (corpus / "train/text").write_bytes(b"\x1f\x8b\x08")  # a gzip file that is cut short
     (corpus / "lexicon.txt").unlink()
     report = check_corpus(corpus)
     assert (list(report.faults), list(report.lacking), len(report.problems)) == (["train"], ["lexicon"], 2)

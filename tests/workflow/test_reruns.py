@@ -134,8 +134,10 @@ def test_measures(tiny_corpus, done):
 
 
 def test_normalisation(tiny_corpus, done):
-    why = reasons(tiny_corpus, done[0], *TARGETS, overrides=[*BASE, "normalisation=basic"])
-    assert matching(done[1], "scores/*") <= why.keys() and not why.keys() & matching(done[1], MODELS) - {"results"}
+    why = reasons(tiny_corpus, done[0], *TARGETS, overrides=[*BASE, "normalisation.rules=basic"])
+    assert why.keys() == matching(
+        done[1], "combinations/*"
+    )  # hybrid systems are normalised in the results
 
 
 def test_every_section_has_a_case():

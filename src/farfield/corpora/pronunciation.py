@@ -85,10 +85,10 @@ def _in_the_phones_of(
         pairs = [(forms[0], dictionary[word]) for word, forms in _guess(examples, own).items()]
         held = len(pairs) // _HELD_OUT
         table = learn_phone_map([(source, targets[0]) for source, targets in pairs[held:]])
-        errors = (
+        by_word = (
             min((count_errors(t, mapped(s, table)) for t in ts), key=lambda e: e.errors) for s, ts in pairs[:held]
         )
-        trials.append((sum(errors, Errors()), own, table))
+        trials.append((sum(by_word, Errors()), own, table))
     errors, voice, table = min(trials, key=lambda trial: trial[0].wer)
     guessed = {
         word: sorted({mapped(own, table) for own in forms} - {()}) for word, forms in _guess(words, voice).items()

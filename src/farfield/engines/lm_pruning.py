@@ -54,7 +54,7 @@ def _ngrams_of(grammar: BackoffGrammar) -> _Ngrams:
     ending = np.flatnonzero(np.isfinite(grammar.final_cost))
     sources = np.repeat(np.arange(len(grammar.fallback), dtype=np.int32), np.diff(grammar.first))
     arcs = sources, grammar.word, grammar.cost, grammar.target
-    ends = ending, _END, grammar.final_cost[ending], grammar.start
+    ends: tuple[np.ndarray | int, ...] = ending, _END, grammar.final_cost[ending], grammar.start
     source, word, cost, target = (np.insert(a, grammar.first[ending + 1], b) for a, b in zip(arcs, ends, strict=True))
     return _Ngrams(source, word, np.exp(-cost.astype(np.float64)) + _TINY, target)
 
@@ -116,7 +116,7 @@ def _history_probabilities(
         # A word that a longer history has is never reached by backing off from it.
         barred = np.bincount(shorter + 1, (arriving * weight)[ngrams.source] * lower, len(shorter) + 1)[1:]
         used = np.maximum(arriving[ngrams.source] * ngrams.probability - barred, 0)
-        arriving = np.bincount(ngrams.target, used / max(used.sum(), _TINY), len(depth))
+        arriving = np.bincount(ngrams.target, used / max(used.sum(), _TINY), len(depth)).astype(np.float64)
     return total / total.sum() + _TINY
 
 

@@ -54,7 +54,7 @@ def _without_dropouts(samples: np.ndarray, rate: int) -> np.ndarray:
     sounding = (
         samples[:, : samples.shape[1] // size * size].reshape(len(samples), samples.shape[1] // size, size).any(axis=2)
     )
-    steady = (sounding | ~sounding.any(axis=0)).all(axis=1)
+    steady = np.all(sounding | ~sounding.any(axis=0), axis=1)
     return samples[steady] if 2 <= steady.sum() < len(samples) else samples
 
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-import numba
 import numpy as np
 
 from farfield.errors import InputError
 from farfield.formats.markup import NULL_WORD, Network, is_optional
+from farfield.parallel import kernel
 from farfield.scoring.wer import WordPair
 
 MAX_ARC_PAIRS = 250_000_000
@@ -49,12 +49,12 @@ def align_networks(
         for side, numbers in ((reference, said), (hypothesis, heard))
     ]
     pairs: list[WordPair] = []
-    for i, j in _cheapest_path(*sides, same)[::-1]:
+    for i, j in _cheapest_path(sides[0], sides[1], same)[::-1]:
         one, other = (None if word == NULL_WORD else word for word in (reference.words[i], hypothesis.words[j]))
         if one and other:
             pairs.append((one, one if same[said[bare(one)], heard[bare(other)]] else other))
-        elif word := one or other:
-            pairs.append((one, other) if bare(word) == word else (word, word))
+        elif lone := one or other:
+            pairs.append((one, other) if bare(lone) == lone else (lone, lone))
     return pairs
 
 
@@ -62,18 +62,18 @@ _Side = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 """For each arc its word's number and the cost of leaving it unpaired; then the lists of the arcs before, end to end."""
 
 
-@numba.njit(cache=True)
+@kernel
 def _cheapest(costs: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> tuple[np.float32, int, int]:
     """The first of the cheapest cells."""
     best, at_row, at_column = np.float32(np.inf), 0, 0
     for row in rows:
         for column in columns:
             if costs[row, column] < best:
-                best, at_row, at_column = costs[row, column], row, column
+                best, at_row, at_column = np.float32(costs[row, column]), row, column
     return best, at_row, at_column
 
 
-@numba.njit(cache=True)
+@kernel
 def _step(
     costs: np.ndarray, reference: _Side, hypothesis: _Side, same: np.ndarray, arcs: np.ndarray, i: int, j: int
 ) -> tuple[np.float32, int, int]:
@@ -92,7 +92,7 @@ def _step(
     return best, row, column
 
 
-@numba.njit(cache=True)
+@kernel
 def _cheapest_path(reference: _Side, hypothesis: _Side, same: np.ndarray) -> list[tuple[int, int]]:
     """The paired arcs from the end to the start, with arc 0 opposite an unpaired one.
 

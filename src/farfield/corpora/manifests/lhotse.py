@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from farfield.corpora.manifests.entries import Entry
 from farfield.corpora.manifests.tables import Find, Record
@@ -43,7 +44,7 @@ def lhotse_entries(
                 left_out.setdefault("mixed cuts", []).append(str(record["id"]))
             is_cut = "recording_id" not in record
             for own in record.get("supervisions", ()) if is_cut else [record]:
-                recording = record.get("recording") if is_cut else recordings.get(own["recording_id"])
+                recording: Any = record.get("recording") if is_cut else recordings.get(own["recording_id"])
                 try:
                     channels = record.get("channel") if is_cut else own.get("channel", 0)
                     audio = _audio(recording, channels, find, allow_commands)

@@ -140,7 +140,7 @@ def to_latex(sheet: Sheet) -> str:
     """A `table` for `\\input`, or several if it is longer than a page. It needs the packages booktabs and graphicx."""
     if len(sheet.lines) <= _MOST_LINES:
         return _latex_table(sheet)
-    tables = []
+    tables: list[str] = []
     for first in range(0, len(sheet.lines), _MOST_LINES):
         part = replace(sheet, lines=sheet.lines[first : first + _MOST_LINES])
         if first:
