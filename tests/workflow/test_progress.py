@@ -3,27 +3,19 @@
 import os
 import pty
 import re
-import shutil
 import subprocess
 import sys
 
 import pytest
-from support.commands import catch_up, python, run_arguments
+from support.commands import python, run_arguments
 
 pytestmark = pytest.mark.slow
 SYSTEM = "ch1.mfcc.mono"
 
 
-@pytest.fixture(scope="module")
-def finished(tiny_corpus, tmp_path_factory):
-    work = tmp_path_factory.mktemp("finished") / "work"
-    catch_up(tiny_corpus, work, SYSTEM)
-    return work
-
-
 @pytest.fixture
-def arguments(tiny_corpus, finished, tmp_path):
-    return run_arguments(tiny_corpus, shutil.copytree(finished, tmp_path / "work"), SYSTEM, "--rerun", "score")
+def arguments(tiny_corpus, work):
+    return run_arguments(tiny_corpus, work, SYSTEM, "--rerun", "score")
 
 
 def test_a_log_has_one_line_for_each_job_and_each_note_once(arguments, tmp_path):

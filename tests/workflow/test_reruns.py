@@ -135,9 +135,7 @@ def test_measures(tiny_corpus, done):
 
 def test_normalisation(tiny_corpus, done):
     why = reasons(tiny_corpus, done[0], *TARGETS, overrides=[*BASE, "normalisation.rules=basic"])
-    assert why.keys() == matching(
-        done[1], "combinations/*"
-    )  # hybrid systems are normalised in the results
+    assert why.keys() == matching(done[1], "combinations/*")  # hybrid systems are normalised in the results
 
 
 def test_every_section_has_a_case():

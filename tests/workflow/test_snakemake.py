@@ -8,7 +8,7 @@ import tarfile
 from pathlib import Path
 
 import pytest
-from support.commands import catch_up, farfield, jobs_in, python, run_arguments
+from support.commands import farfield, jobs_in, python, run_arguments
 from support.corpus import make_corpus
 from support.finished import snapshot
 from support.runs import TINY, table
@@ -30,18 +30,6 @@ rule words:
     output: "words.txt"
     shell: "wc -l < {{input:q}} > {{output}}"
 """
-
-
-@pytest.fixture(scope="module")
-def finished(tiny_corpus, tmp_path_factory):
-    work = tmp_path_factory.mktemp("finished") / "work"
-    catch_up(tiny_corpus, work, SYSTEM)
-    return work
-
-
-@pytest.fixture
-def work(finished, tmp_path):
-    return shutil.copytree(finished, tmp_path / "work")
 
 
 @pytest.fixture

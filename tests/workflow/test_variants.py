@@ -23,18 +23,6 @@ def second(samples, rate, share=0.0):
 """
 
 
-@pytest.fixture(scope="module")
-def finished(tiny_corpus, tmp_path_factory):
-    work = tmp_path_factory.mktemp("finished") / "work"
-    catch_up(tiny_corpus, work, SYSTEM)
-    return work
-
-
-@pytest.fixture
-def work(finished, tmp_path):
-    return shutil.copytree(finished, tmp_path / "work")
-
-
 def rows_of(workdir, system):
     return {key[1:]: row["errors"] for key, row in table(workdir).items() if key[0] == system}
 
