@@ -19,5 +19,7 @@ def test_the_example_recipes_can_be_planned(page, tiny_corpus, tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for name, anchor in re.findall(r"]\(([\w/.-]*)(?:#([\w-]+))?\)", page.read_text()):
-        headings = re.findall(r"^#+ (.*)", (page.parent / name if name else page).read_text(), re.MULTILINE)
+        headings = re.findall(
+            r"^#+ (.*)", (page.parent / name if name else page).read_text(errors="replace"), re.MULTILINE
+        )
         assert not anchor or anchor in {re.sub(r"[^\w -]", "", own).lower().replace(" ", "-") for own in headings}

@@ -3,6 +3,8 @@
 import os
 import re
 import shutil
+import subprocess
+import sys
 
 import pytest
 from support.commands import catch_up, farfield, reasons, run_arguments
@@ -149,12 +151,13 @@ def test_status_says_what_is_stale_and_why(tiny_corpus, work, tmp_path):
 
 def test_status_of_jobs_that_run_fail_or_were_killed(work, monkeypatch):
     monkeypatch.chdir(work)
-    attempts = {name: Attempt(f"gmm/{name}") for name in ("running", "failed", "interrupted")}
+    attempts = {name: Attempt(f"gmm/{name}") for name in ("running", "failed")}
     for attempt in attempts.values():
         attempt.begin("identity", None)
     attempts["failed"].fail("no good")
-    os.close(attempts["interrupted"]._descriptor)
-    assert states(work) == {f"gmm/{name}": name for name in attempts}
+    killed = "from farfield.jobs.attempt import Attempt; Attempt('gmm/interrupted').begin('identity', None)"
+    subprocess.run([sys.executable, "-c", killed], check=True)
+    assert states(work) == {f"gmm/{name}": name for name in (*attempts, "interrupted")}
     assert f"gmm/failed: no good\n    {work}/logs/gmm/failed.log" in farfield("status", work)
 
 
