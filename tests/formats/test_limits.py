@@ -68,6 +68,6 @@ def test_the_page_states_the_limits_in_force():
     from farfield.engines.embedded.search.determinise import LARGEST_BUDGET
     from farfield.scoring.wer import MAX_WORD_PAIRS
 
-    page = (Path(__file__).resolve().parents[2] / "docs/corpus.md").read_text().partition("## Limits")[2]
+    page = (Path(__file__).resolve().parents[2] / "docs/limits.md").read_text()
     for limit in (LONGEST_SECONDS, MOST_CHANNELS, MAX_ARCS, LARGEST_BUDGET, MAX_WORD_PAIRS):
         assert re.search(rf"\| {limit:,} ", page), limit

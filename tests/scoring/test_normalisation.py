@@ -6,7 +6,8 @@ import pytest
 from support.commands import farfield
 
 from farfield.formats.ctm import CtmWord
-from farfield.scoring.normalisation import Normalisation, Normaliser, common_normaliser
+from farfield.scoring.normalisation import Normalisation, Normaliser
+from farfield.scoring.normalised_results import common_normaliser, rescored
 from farfield.scoring.scored import ScoredUtterance, SystemResult, pooled
 
 SPOKEN = Normaliser("spoken", upper=True)
@@ -97,11 +98,11 @@ def test_rules_come_into_force_only_with_a_result_that_has_them():
         return SystemResult("s", {"dev": [ScoredUtterance("u", "", "", reference.split(), hypothesis.split())]}, chosen)
 
     trained, pretrained = result("MR. X WON'T", "MISTER X WON'T", {}), result("MISTER X WON'T", "", SPOKEN.chosen)
-    assert common_normaliser(Normalisation(), [trained]).rescored(trained) is trained
+    assert rescored(common_normaliser(Normalisation(), [trained]), trained) is trained
     assert common_normaliser(Normalisation(), [trained, pretrained]) == SPOKEN
-    assert pooled(SPOKEN.rescored(trained).sets["dev"]).errors == 0
+    assert pooled(rescored(SPOKEN, trained).sets["dev"]).errors == 0
     english = common_normaliser(Normalisation(rules="english"), [trained])
-    assert pooled(english.rescored(trained).sets["dev"]).words == 4
+    assert pooled(rescored(english, trained).sets["dev"]).words == 4
 
 
 def test_the_command_score_takes_the_rules(tmp_path):

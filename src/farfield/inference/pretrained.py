@@ -5,7 +5,7 @@ from farfield.formats.ctm import Ctm, read_ctm
 from farfield.inference.finished import Record
 from farfield.inference.replay import Replay
 from farfield.jobs.registry import STAGES
-from farfield.scoring.normalisation import Normaliser
+from farfield.scoring.normalised_results import normaliser_of
 from farfield.stages.evaluation.outcome import read_result
 from farfield.stages.pretrained.score import lattice_weights, lattice_words
 from farfield.stages.pretrained.speech import WORDS
@@ -22,4 +22,4 @@ def transcribe(replay: Replay, system: Record) -> Ctm:
     else:
         lattices = replay.output(system.input(f"{subset}_lattices"))
         heard = lattice_words([lattices], lattice_weights(result), system.settings.get("pass") == "mbr")
-    return Normaliser.of_result(result).ctm(heard)
+    return normaliser_of(result).ctm(heard)

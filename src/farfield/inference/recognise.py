@@ -15,7 +15,7 @@ from farfield.inference.replay import Replay
 from farfield.jobs.task import Task
 from farfield.recipe.passes import Reranking
 from farfield.recipe.schema import Combination
-from farfield.scoring.normalisation import Normaliser
+from farfield.scoring.normalised_results import normaliser_of
 from farfield.stages.decoding.decode import LATTICES
 from farfield.stages.evaluation.combine import ballot
 from farfield.stages.evaluation.dlm import RERANKER, nbest_lists
@@ -68,7 +68,7 @@ def _of_lattices(replay: Replay, system: Record) -> Ctm:
 
 def _vote(replay: Replay, system: Record, settings: Combination) -> Ctm:
     result, stored = read_result(system.folder), replay.task(system).out / "member.ctm"
-    chosen, normaliser = result.chosen, Normaliser.of_result(result)
+    chosen, normaliser = result.chosen, normaliser_of(result)
     tuned = {key: chosen[key] for key in Voting.model_fields if key in chosen}
     voting = (settings.voting or Voting(case_sensitive=True)).model_copy(update=tuned)
     ballots = [ballot(_as_stored(recognise(replay, own), stored), own.folder, normaliser) for own in voters(system)]

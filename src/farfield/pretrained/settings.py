@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
+from farfield.enhance.steps import Command, Function
 from farfield.settings import Settings
 
 _SOURCES = ("model", "function", "command", "folder")
@@ -74,12 +75,17 @@ class RecogniserSettings(Settings):
                 raise ValueError(f"`{name}` would have no effect without `model`")
         return self
 
+    def as_step(self) -> Function | Command:
+        """The function or the program as a front end would name it, so that its files are followed in the same way."""
+        if self.function:
+            return Function(function=self.function, options=self.options)
+        return Command.model_construct(command=self.command or ())
+
     def tracked_paths(self) -> list[Path]:
         """The user's code, and the files that it names."""
         from farfield.enhance.user_files import tracked_paths
-        from farfield.pretrained.user import step_of
 
-        return tracked_paths([step_of(self)], None, self.untracked) if self.function or self.command else []
+        return tracked_paths([self.as_step()], None, self.untracked) if self.function or self.command else []
 
     def with_paths_from(self, base: Path) -> "RecogniserSettings":
         """The same recogniser, with the user's relative paths taken from the folder `base`."""

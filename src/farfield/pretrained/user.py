@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from farfield.enhance.output import write_pcm
-from farfield.enhance.steps import Command, Function
 from farfield.enhance.user import describe_failure, load_function, run_program
 from farfield.enhance.user_files import fingerprint
 from farfield.errors import InputError
@@ -24,16 +23,9 @@ _SUFFIXES = (".ctm", ".txt", ".trn", ".text", "")
 _WANTED = "Return the text, a list of words, or a list of (start, duration, word[, confidence]) in seconds."
 
 
-def step_of(settings: RecogniserSettings) -> Function | Command:
-    """The function or the program as a front end would name it, so that its files are followed in the same way."""
-    if settings.function:
-        return Function(function=settings.function, options=settings.options)
-    return Command.model_construct(command=settings.command or ())
-
-
 def code_fingerprint(settings: RecogniserSettings) -> str:
     """A digest of the function or the program, and of the files that it names. None of it is run."""
-    return fingerprint([step_of(settings)], None, settings.untracked)
+    return fingerprint([settings.as_step()], None, settings.untracked)
 
 
 def spread(words: Sequence[str], seconds: float) -> list[CtmWord]:

@@ -8,7 +8,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import groupby
 from typing import Literal
@@ -17,10 +17,9 @@ from pydantic import Field
 
 from farfield.formats.ctm import Ctm, CtmWord
 from farfield.formats.markup import NON_WORDS, NULL_WORD, is_optional, is_unscored, split_alternations
-from farfield.scoring.rules import NormalisationRules
-from farfield.scoring.scored import ScoredUtterance, SystemResult
 from farfield.settings import Settings
 
+NormalisationRules = Literal["none", "spoken", "basic", "english"]
 CHOSEN = "normalisation"
 """The key under which a result names its rules. A result without it is scored as it was written."""
 
@@ -58,14 +57,9 @@ class Normaliser:
         balance = sum(word.isupper() - word.islower() for words in references for word in words)
         return cls("spoken" if settings.rules == "auto" else settings.rules, settings.language, balance > 0)
 
-    @classmethod
-    def of_result(cls, result: SystemResult) -> "Normaliser":
-        rules, language, case = str(result.chosen.get(CHOSEN, "none en lower")).split()
-        return cls(rules, language, case == "upper")  # type: ignore[arg-type]
-
     @property
     def chosen(self) -> dict[str, str]:
-        """What a result records, for `of_result`."""
+        """What a result records, for `normaliser_of`."""
         return (
             {}
             if self.rules == "none"
@@ -104,37 +98,8 @@ class Normaliser:
     def ctm(self, ctm: Ctm) -> Ctm:
         return {key: self.timed(words) for key, words in ctm.items()}
 
-    def rescored(self, result: SystemResult) -> SystemResult:
-        """The result under these rules, which are applied on top of any that it had."""
-        if self.rules == "none" or self == Normaliser.of_result(result):
-            return result
-        sets = {
-            name: [
-                ScoredUtterance(
-                    own.id,
-                    own.speaker,
-                    own.condition,
-                    self.words(own.reference),
-                    self.words(own.hypothesis),
-                    rules=own.rules,
-                )
-                for own in utterances
-            ]
-            for name, utterances in result.sets.items()
-        }
-        return replace(result, sets=sets, chosen={**result.chosen, **self.chosen})
-
 
 AS_WRITTEN = Normaliser()
-
-
-def common_normaliser(settings: Normalisation, results: Sequence[SystemResult]) -> Normaliser:
-    """The rules under which these results can stand side by side."""
-    if settings.rules == "auto" and not any(CHOSEN in result.chosen for result in results):
-        return AS_WRITTEN
-    judges = [result for result in results if CHOSEN in result.chosen] or results
-    references = (own.reference for result in judges[:1] for utterances in result.sets.values() for own in utterances)
-    return Normaliser.for_references(settings, references)
 
 
 def _shared(old: Sequence[CtmWord], new: Sequence[str]) -> list[CtmWord]:

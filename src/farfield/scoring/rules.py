@@ -17,13 +17,11 @@ from farfield.formats.markup import (
     split_alternations,
     split_words,
 )
+from farfield.scoring.normalisation import NormalisationRules, Normaliser
 from farfield.scoring.wer import Errors, WordPair, align_words, count_errors
 
 TokenUnit = Literal["word", "character", "mixed"]
 TOKEN_UNITS: tuple[TokenUnit, ...] = get_args(TokenUnit)
-
-NormalisationRules = Literal["none", "spoken", "basic", "english"]
-"""See `scoring.normalisation`."""
 
 _COMMENT = ";; farfield scoring: "
 _PIECES = {"character": re.compile("."), "mixed": re.compile(r"[\x00-\x7f]+|.")}
@@ -112,8 +110,6 @@ def _count(rules: ScoringRules, reference: tuple[str, ...], hypothesis: tuple[st
 @lru_cache(maxsize=1 << 16)
 def _tokens(rules: ScoringRules, words: tuple[str, ...]) -> _Tokens:
     if rules.normalisation != "none":
-        from farfield.scoring.normalisation import Normaliser
-
         words = Normaliser(rules.normalisation, rules.language).words(words)
     marked = split_alternations(words)
     ignored = NON_WORDS.union(map(str.lower, rules.ignore)) if rules.ignore else NON_WORDS

@@ -12,7 +12,8 @@ from farfield.formats.ctm import Ctm, read_ctm
 from farfield.formats.kaldi.lang import Lang
 from farfield.jobs.task import Task
 from farfield.recipe.schema import Combination
-from farfield.scoring.normalisation import AS_WRITTEN, Normalisation, Normaliser, common_normaliser
+from farfield.scoring.normalisation import AS_WRITTEN, Normalisation, Normaliser
+from farfield.scoring.normalised_results import common_normaliser, normaliser_of
 from farfield.scoring.scored import pooled
 from farfield.stages.corpus.data import utterances_of
 from farfield.stages.decoding.decode import LATTICES
@@ -39,7 +40,7 @@ def _of_lattices(task: Task) -> dict[str, Ctm]:
 
 def ballot(ctm: Ctm, member: Path, normaliser: Normaliser) -> Ctm:
     """The words of the member in this folder, under the rules of a vote."""
-    return ctm if Normaliser.of_result(read_result(member)) == normaliser else normaliser.ctm(ctm)
+    return ctm if normaliser_of(read_result(member)) == normaliser else normaliser.ctm(ctm)
 
 
 def _read_ballot(member: Path, subset: str, normaliser: Normaliser) -> Ctm:

@@ -23,7 +23,8 @@ from farfield.scoring.figures.figure import Figure
 from farfield.scoring.gains import Chain, Step, step_to_combination, step_to_system
 from farfield.scoring.measures.measured import FrontendMeasures
 from farfield.scoring.metrics import WER
-from farfield.scoring.normalisation import Normalisation, common_normaliser
+from farfield.scoring.normalisation import Normalisation
+from farfield.scoring.normalised_results import common_normaliser, rescored
 from farfield.scoring.provenance import Provenance
 from farfield.scoring.report.contents import Contents
 from farfield.scoring.results import write_results
@@ -74,7 +75,7 @@ def _on_equal_terms(task: Task, results: dict[str, SystemResult]) -> dict[str, S
     """All rows under the same rules of normalisation."""
     settings = Normalisation.from_stored(task.settings.get("normalisation", {}))
     normaliser = common_normaliser(settings, list(results.values()))
-    return {name: normaliser.rescored(own) for name, own in results.items()}
+    return {name: rescored(normaliser, own) for name, own in results.items()}
 
 
 class _Finished:
