@@ -181,3 +181,19 @@ def test_a_legacy_encoding_is_named_by_the_user(tmp_path, score):
 )
 def test_broken_nist_files(score, ref, hyp, message):
     assert message in score("ref hyp", status=1, ref=ref, hyp=hyp)
+
+
+@pytest.mark.parametrize(
+    ("second", "starts", "warned"),
+    [("1 2", (0.2, 1.4, 2.5), True), ("1 2", (0.2, 0.6, 2.5), False), ("3 4", (0.2, 1.4, 3.5), False)],
+)
+@pytest.mark.parametrize("form", ["text", "stm"])
+def test_a_word_that_overlapping_segments_could_both_claim_is_pointed_out(
+    tmp_path, capsys, form, second, starts, warned
+):
+    (tmp_path / "text").write_text("a one two\nb three\n")
+    (tmp_path / "segments").write_text(f"a room 0 3\nb room {second}\n")
+    (tmp_path / "stm").write_text(f"room 1 ann 0 3 one two\nroom 1 bob {second} three\n")
+    (tmp_path / "hyp.ctm").write_text("".join(f"room 1 {start} 0.2 one\n" for start in starts))
+    assert main(["score", str(tmp_path / form), str(tmp_path / "hyp.ctm")]) == 0
+    assert ("segments overlap" in "".join(capsys.readouterr())) == warned

@@ -11,7 +11,7 @@ from farfield.cli.main import main
 from farfield.errors import InputError
 from farfield.formats.arpa import write_arpa
 from farfield.formats.audio import Audio, wav_bytes
-from farfield.formats.corpus import SetSummary, check_corpus, corpus_fingerprints, find_lm
+from farfield.formats.corpus import SetSummary, check_corpus, corpus_fingerprints, find_lm, unknown_words_note
 from farfield.formats.text import read_table, write_table
 from farfield.stages.corpus.ngram import estimate_ngrams
 
@@ -144,3 +144,9 @@ def test_the_check_command(corpus, capsys):
     (corpus / "dev/text").unlink()
     assert main(["check", str(corpus)]) == 1
     assert "dev/text is missing" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["train", "dev"])
+def test_sentence_marks_are_no_unknown_words(name):
+    assert unknown_words_note(name, [["<s>", "GO", "</s>"]], ["GO"]) is None
+    assert "1 of 2 words" in unknown_words_note(name, [["<s>", "GO", "ON", "</s>"]], ["GO"])

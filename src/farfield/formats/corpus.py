@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from farfield.errors import InputError, some
-from farfield.formats.arpa import MOST_BYTES, Arpa, read_arpa
+from farfield.formats.arpa import END, MOST_BYTES, START, Arpa, read_arpa
 from farfield.formats.datadir import describe_data_dir, scan_data_dir
 from farfield.formats.kaldi.lang_dir import GRAMMAR, check_lang
 from farfield.formats.lexicon import Lexicon, read_lexicon
@@ -167,7 +167,9 @@ def unknown_words_note(
     name: str, sentences: Iterable[Iterable[str]], lexicon: Iterable[str], training: bool = False
 ) -> str | None:
     """What to tell the user about the words of set `name` that the lexicon lacks, if there are any."""
-    counts = Counter(word for sentence in sentences for word in sentence)
+    counts = Counter(
+        word for sentence in sentences for word in sentence if word not in (START, END)
+    )  # a run drops these
     known = set(lexicon)
     unknown = sorted(counts.keys() - known, key=lambda word: (-counts[word], word))
     if not unknown:

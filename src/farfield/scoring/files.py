@@ -14,6 +14,11 @@ from farfield.scoring.pairing import Reference, Transcripts, read_reference
 from farfield.scoring.rules import NormalisationRules, ScoringRules, TokenUnit
 from farfield.scoring.scored import Note, ScoredUtterance
 
+OVERLAP = (
+    "segments overlap in time, and the WER gives each word to the first of them, so it may count errors that are none. "
+    "Name hypotheses by utterance, or give them with their speakers as STM or SegLST for cpWER"
+)
+
 
 @dataclass(frozen=True)
 class ScoringOptions:
@@ -46,7 +51,7 @@ def score_files(
     files = [transcript_lines(path, options.hypothesis_format, options.encoding, truth.words) for path in hypotheses]
     rules = _rules(options, hypotheses[0], files[0][0])
     systems = [truth.pair(lines, path, form) for path, (lines, form) in zip(hypotheses, files, strict=True)]
-    notes: list[Note] = []
+    notes = [Note(str(reference), OVERLAP, sorted(truth.overlapped))] if truth.overlapped else []
     speakers = _labels(options.utt2spk, reference, "utt2spk", truth.words, notes) or truth.speakers
     conditions = _labels(options.utt2cond, reference, "utt2cond", truth.words, notes)
     if copies := _copies(truth.words, systems[0]):

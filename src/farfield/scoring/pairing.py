@@ -2,8 +2,8 @@
 
 import math
 import re
-from bisect import bisect_right
-from collections.abc import Collection, Iterable, Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
 from pathlib import Path
@@ -40,6 +40,8 @@ class Reference:
     words: Transcripts
     spans: dict[str, dict[str, list[Span]]] = field(default_factory=dict)
     speakers: dict[str, str] = field(default_factory=dict)
+    overlapped: set[str] = field(default_factory=set)
+    """The utterances for which pairing has met a word that another utterance of the same time could also claim."""
 
     def add(self, recording: str, channel: str, span: Span) -> None:
         self.spans.setdefault(recording, {}).setdefault(_side(channel), []).append(span)
@@ -74,6 +76,7 @@ class Reference:
                 joined = (folded.get(_folded(f"{file}{joint}{channel}")) for joint in "-_")
                 name = next(filter(None, joined), name)
                 spans = self.spans.get(name, {}).get("")
+            self.overlapped.update(_overlapping(entries, spans or ()))
             for key, words in _by_time(entries, spans or [Span(0, math.inf, name)]).items():
                 transcripts.setdefault(key, []).extend(words)
         return transcripts
@@ -161,6 +164,15 @@ def _by_time(entries: Sequence[CtmWord], spans: Sequence[Span]) -> Transcripts:
     for start, duration, word, _ in entries:
         transcripts[names[bisect_right(limits, start + duration / 2)]] += word.split()
     return transcripts
+
+
+def _overlapping(entries: Sequence[CtmWord], spans: Sequence[Span]) -> Iterator[str]:
+    middles = sorted(entry.start + entry.duration / 2 for entry in entries)
+    latest = None  # of the spans that have begun, the one that ends last
+    for span in sorted(spans):
+        if latest and bisect_right(middles, span.start) < bisect_left(middles, min(span.end, latest.end)):
+            yield from (latest.name, span.name)
+        latest = span if latest is None or span.end > latest.end else latest
 
 
 def _stm_reference(lines: Lines, path: Path) -> Reference:
