@@ -12,6 +12,7 @@ from farfield.workflow.status import Status
 @pytest.mark.parametrize(("first", "then"), [(1, 3), (3, 1), (4, 2)])
 @pytest.mark.parametrize("recipe", ["reverb", "chime2"])
 def test_no_job_but_a_shard_changes_its_identity(recipe, first, then, tiny_corpus, tmp_path):
+    pytest.importorskip("torch")  # both recipes have networks
     target = {"reverb": "ds_derev.union", "chime2": "pbm.rover"}[recipe]
     before = pretend(tiny_corpus, tmp_path, target, recipe=recipe, overrides=[f"shards={first}"])
     after = plan_of(tiny_corpus, tmp_path, target, recipe=recipe, overrides=[f"shards={then}"]).jobs
