@@ -81,6 +81,7 @@ def test_models_with_one_tree_build_one_graph(tiny_corpus, tmp_path, monkeypatch
 
 
 def test_reverb_builds_a_graph_for_each_of_its_trees(tiny_corpus, tmp_path, monkeypatch):
+    pytest.importorskip("torch")  # the recipe has networks
     monkeypatch.setattr("farfield.systems.graphs.SHARED_FROM_NGRAMS", 1)
     jobs = plan_of(tiny_corpus, tmp_path, recipe="reverb").jobs
     graphs = [job for job in jobs if job.stage in ("graph", "tree_graph") and "weak" not in job.name]

@@ -19,7 +19,7 @@ def canonical(value: Any) -> str:
     return json.dumps(value, default=stored_form, sort_keys=True, separators=(",", ":"))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Job:
     stage: str
     name: str
@@ -37,6 +37,10 @@ class Job:
     there were still that many, so that a change of the number reruns nothing."""
     ngrams: int = 0
     """The size of the LM that it compiles, from which its memory and time follow. It is no part of the identity."""
+
+    def __repr__(self) -> str:
+        """Without its inputs, which would repeat each shared job along every path to it."""
+        return f"Job({self.stage!r}, {self.name!r})"
 
     @property
     def output(self) -> str:
