@@ -45,8 +45,7 @@ def _unlabelled(plan: Planner, plain: Plain, name: str, assignment: Assignment) 
     if not assignment:
         return plain(plan, name)
     if assignment[-1][0] == SEED:
-        seed, last = int(assignment[-1][1]), _unlabelled(plan, plain, name, assignment[:-1])
-        return _seeded(plan, last, seed) if seed else last
+        return _seeded(plan, _unlabelled(plan, plain, name, assignment[:-1]), int(assignment[-1][1]))
     return plain(_planner_with(plan, assignment), name)
 
 
@@ -57,6 +56,9 @@ def _parts(assignment: Assignment) -> Iterator[Assignment]:
 
 @once
 def _variant(plan: Planner, plain: Plain, name: str, assignment: Assignment) -> Job:
+    """`assignment` never has seed 0, which is the plain name."""
+    if not assignment:
+        return plain(plan, name)
     try:
         last = _unlabelled(plan, plain, name, assignment)
     except InputError as error:
@@ -85,8 +87,7 @@ def _without_seed_0(assignment: Assignment) -> Assignment:
 def named(plan: Planner, plain: Plain, name: str) -> Job:
     """The last job of `NAME`, or of `NAME@KEY=VALUE,...`."""
     name, assignment = split_variant(name)
-    assignment = _without_seed_0(assignment)
-    return _variant(plan, plain, name, assignment) if assignment else plain(plan, name)
+    return _variant(plan, plain, name, _without_seed_0(assignment))
 
 
 def _grid(sweeps: dict[str, Sequence[str]]) -> list[dict[str, str]]:
@@ -103,8 +104,7 @@ def swept(plan: Planner, plain: Plain, name: str) -> list[Job]:
         return _without_seed_0(assignment_of({**dict(given), **point}))
 
     def identity(point: dict[str, str]) -> str:
-        assignment = label(point)
-        return (_variant(plan, plain, name, assignment) if assignment else plain(plan, name)).identity
+        return _variant(plan, plain, name, label(point)).identity
 
     def changes_it(key: str) -> bool:
         for point in _grid(sweeps):

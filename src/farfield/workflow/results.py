@@ -10,6 +10,7 @@ from farfield.jobs.integrity import in_words
 from farfield.jobs.job import RECORD, Job, with_ancestors
 from farfield.jobs.registry import STAGES, scored_stages
 from farfield.jobs.stored import look_at
+from farfield.jobs.variants import plain_name
 from farfield.scoring.provenance import Provenance, read_provenance
 from farfield.systems.planner import Planner
 from farfield.systems.targets import named_targets, scored
@@ -49,7 +50,7 @@ def _frontends(plan: Planner, last: Sequence[Job]) -> list[tuple[str, Frontend]]
     heard = {job.name.partition(".")[0] for job in jobs if job.stage in _tabulated() and "." in job.name}
     found |= {name: known[name] for name in heard & known.keys() if known[name].trivial}
     ordered, names = [plain for plain in known if plain in heard], sorted(found)
-    return [(name, found[name]) for plain in ordered for name in names if name.partition("@")[0] == plain]
+    return [(name, found[name]) for plain in ordered for name in names if plain_name(name) == plain]
 
 
 def _in_recipe_order(plan: Planner) -> list[str]:

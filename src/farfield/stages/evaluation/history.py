@@ -10,6 +10,7 @@ from typing import Any
 from farfield.errors import some
 from farfield.formats.atomic import read_json
 from farfield.jobs.job import RECORD
+from farfield.jobs.variants import plain_name
 from farfield.scoring.scored import Note
 
 Record = dict[str, Any]
@@ -60,7 +61,7 @@ class History:
         """The models from which that of a scored system descends, the latest first."""
         names, models = [], self.inputs(folder, "model")
         while models and (models := self.inputs(models[0], "start")):
-            names.append(models[0].name.partition("@")[0].rpartition(".")[2])
+            names.append(plain_name(models[0].name).rpartition(".")[2])
         return names
 
 

@@ -6,6 +6,7 @@ from statistics import fmean
 
 from farfield.formats.atomic import read_json, write_json, write_text
 from farfield.jobs.task import Task
+from farfield.jobs.variants import plain_name
 from farfield.parallel import ordered_map
 from farfield.recipe.wordhmm import Curves
 from farfield.scoring.rules import DEFAULT_RULES
@@ -36,7 +37,7 @@ class Experiment:
         self.references = {key: own.words for key, own in drawn(utterances, self.curves.test_utterances).items()}
         self.test = {key: speech[key] for key in self.references if key in speech}
         self.penalties = {
-            own.name.partition("@")[0]: read_json(own / CHOSEN)[task.name]["penalty"] for own in task.inputs("named")
+            plain_name(own.name): read_json(own / CHOSEN)[task.name]["penalty"] for own in task.inputs("named")
         }
         if len(self.references) < len(utterances):
             task.note(
