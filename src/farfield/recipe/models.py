@@ -41,6 +41,8 @@ class Mono(Gmm):
     silence_boost: float = Field(1.25, gt=0)
     deltas: int = Field(2, ge=0, le=4)
     """The order of the time derivatives."""
+    shortest: int | None = Field(2000, ge=1)
+    """Train on this many of the shortest utterances, as Kaldi's recipes do, and then align all. `null` takes all."""
 
 
 class Tied(Gmm):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from farfield.errors import InputError, suggestion
 from farfield.jobs.job import Job
 from farfield.recipe.kinds import Model
-from farfield.recipe.models import Gmm, Hybrid, Lda, Sat, SequenceTraining, Tied
+from farfield.recipe.models import Gmm, Hybrid, Lda, Mono, Sat, SequenceTraining, Tied
 from farfield.recipe.networks import Neural, Version
 from farfield.systems import graphs, imported, speech
 from farfield.systems.planner import Planner, once
@@ -59,6 +59,8 @@ def _start_of(plan: Planner, own: Trained, settings: Tied) -> tuple[Trained, str
 
 
 def _gmm(plan: Planner, own: Trained, settings: Model, shared: dict[str, Job | list[Job]]) -> Job:
+    if isinstance(settings, Mono) and (settings.shortest or 0) >= plan.corpus.sets["train"].utterances:
+        settings = settings.model_copy(update={"shortest": None})  # the same job as without the limit
     if not isinstance(settings, Tied):
         return plan.job("gmm", str(own), {"kind": settings.kind, "model": settings}, **shared)
     if isinstance(settings, Lda):

@@ -1,18 +1,23 @@
 """What training knows of each utterance: its words, its speaker, and its alignment."""
 
 from collections.abc import Collection, Mapping
+from copy import copy
+from pathlib import Path
 
 import numpy as np
 
 from farfield.engines.protocol import Posteriors
 from farfield.errors import InputError, some
-from farfield.formats.kaldi.archive import Alignments, matrix_shapes
+from farfield.formats.kaldi.archive import Alignments, matrix_shapes, read_matrices, write_matrices
 from farfield.formats.kaldi.lang import Lang
 from farfield.formats.kaldi.posterior import Posterior
 from farfield.formats.kaldi.transitions import Transitions
 from farfield.jobs.task import Task
 from farfield.stages.corpus.data import utterances_of
 from farfield.stages.frontend.features import FEATURES
+
+FRAMES_PER_PHONE = 3
+"""The fewest with which a phone can be aligned."""
 
 
 class TrainingSet:
@@ -34,6 +39,19 @@ class TrainingSet:
             for own in self.utterances
             if own.id in shapes and own.words
         }
+
+    def shortest(self, count: int, archive: Path) -> "TrainingSet":
+        """So many utterances, whose features are written to `archive`. Those too short for their words come last."""
+
+        def rank(key: str) -> tuple[bool, int, str]:
+            phones = sum(len(self.lang.pronunciations[word][0]) for word in self.transcripts[key].tolist())
+            return self.lengths[key] < FRAMES_PER_PHONE * phones, self.lengths[key], key
+
+        subset, chosen = copy(self), set(sorted(self.transcripts, key=rank)[:count])
+        write_matrices(archive, (entry for entry in read_matrices(self.archives) if entry[0] in chosen))
+        subset.archives, subset.utterances = (archive,), [own for own in self.utterances if own.id in chosen]
+        subset.transcripts = {key: words for key, words in self.transcripts.items() if key in chosen}
+        return subset
 
     def fitting(self, alignments: Alignments) -> Alignments:
         """Those of another model's alignments that fit these features."""

@@ -50,6 +50,9 @@ class Training:
         self.task, self.engine, self.data = task, task.engine, TrainingSet(task)
         self.settings = KINDS[task.settings["kind"]].from_stored(task.settings["model"])
         self.data.require(self.data.transcripts, self.settings.alignment.max_lost)
+        self.whole = self.data
+        if isinstance(self.settings, Mono) and self.settings.shortest:
+            self.data = self.whole.shortest(self.settings.shortest, task.kept / "shortest.ark")
         self.posteriors = Recent(1, posteriors_of)  # the same object until the next alignment, so engines can cache
 
     @cached_property
@@ -152,6 +155,9 @@ class Training:
                 transforms=(state.transforms, by_method),
             )
             self.task.progress(f"iteration {step} of {settings.iterations}, {row['log_likelihood']:.3f} per frame")
+        if self.data is not self.whole:
+            self.data = self.whole
+            state.features, graphs = self.input(), replace(graphs, transcripts=self.whole.transcripts)
         self.realign(state, graphs)
 
     def alignment_model(self, state: State) -> GmmModel:
