@@ -64,6 +64,22 @@ def test_other_rates_agree_with_kaldi_native_fbank(rate):
     np.testing.assert_allclose(Extractor(Extraction(kind="mfcc"), rate)(samples), expected, atol=5e-3)
 
 
+def slow_mel_spectrum(extractor, frame):
+    frame = frame - frame.mean()
+    frame = frame - 0.97 * np.append(frame[0], frame[:-1])
+    return extractor.filters @ np.abs(np.fft.rfft(frame * extractor.window, extractor.size)) ** 2
+
+
+@pytest.mark.parametrize("offset", [0, 20000])
+@pytest.mark.parametrize(("rate", "milliseconds"), [(8000, 4), (8000, 25), (16000, 25), (16000, 32), (44100, 25)])
+def test_mel_spectra_are_those_of_an_fft_of_each_frame(rate, milliseconds, offset):
+    samples = (np.random.default_rng(0).normal(0, 30, 2 * rate) + offset).astype(np.int16)
+    extractor = Extractor(Extraction(kind="melspec", mel_bins=5, frame_length=milliseconds), rate)
+    starts = range(0, len(samples) - extractor.length + 1, extractor.shift)
+    expected = [slow_mel_spectrum(extractor, samples[start : start + extractor.length]) for start in starts]
+    np.testing.assert_allclose(extractor(samples), expected, rtol=1e-4)
+
+
 @pytest.mark.parametrize("kind", ["mfcc", "plp", "fbank", "melspec"])
 def test_digital_silence_is_finite(kind):
     assert np.isfinite(Extractor(Extraction(kind=kind), 8000)(np.zeros(800, np.int16))).all()

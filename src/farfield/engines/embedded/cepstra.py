@@ -4,6 +4,7 @@ import kaldi_native_fbank as knf
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from farfield.engines.embedded.mel_spectra import MelSpectra
 from farfield.engines.options import Extraction
 
 PRE_EMPHASIS = 0.97
@@ -27,12 +28,11 @@ class Extractor:
         edges = np.linspace(low, high, options.mel_bins + 2)
         self.centres = 700 * np.expm1(edges[1:-1])
         self.lifter = 1 + LIFTER / 2 * np.sin(np.pi * np.arange(options.cepstra) / LIFTER)
+        self._spectra = MelSpectra(self.window, self.size, self.filters)
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         """(n,) on the 16-bit scale to float32 (frames, dim)."""
-        frames = sliding_window_view(samples.astype(np.float32), self.length)[:: self.shift]
-        blocks = [frames[start : start + BLOCK_FRAMES] for start in range(0, len(frames), BLOCK_FRAMES)]
-        mel = np.concatenate([self._mel_spectra(block) for block in blocks])
+        mel = self._mel_spectra(samples.astype(np.float32))
         if self.options.kind == "melspec":
             return mel
         if self.options.kind == "plp":
@@ -40,11 +40,18 @@ class Extractor:
         log_mel = np.log(np.maximum(mel, FLOOR))
         return log_mel if self.options.kind == "fbank" else (self._dct(log_mel) * self.lifter).astype(np.float32)
 
-    def _mel_spectra(self, frames: np.ndarray) -> np.ndarray:
-        frames = frames - frames.mean(axis=1, keepdims=True)
-        frames[:, 1:] -= PRE_EMPHASIS * frames[:, :-1]  # the window is zero at the first sample
-        spectra = np.fft.rfft(frames * self.window, self.size)[:, : self.filters.shape[1]]
-        return (spectra.real**2 + spectra.imag**2) @ self.filters.T
+    def _mel_spectra(self, samples: np.ndarray) -> np.ndarray:
+        """The window is zero at a frame's first sample, so the whole recording can be pre-emphasised at once."""
+        samples -= np.rint(samples.mean())  # an offset would cost precision
+        sums = np.einsum("ij->i", sliding_window_view(samples, self.length)[:: self.shift])
+        offsets = sums * np.float32((1 - PRE_EMPHASIS) / self.length)  # each frame's mean, pre-emphasised
+        samples[1:] -= PRE_EMPHASIS * samples[:-1]
+        frames = sliding_window_view(samples, self.length)[:: self.shift]
+        mel = np.empty((len(frames), len(self.filters)), np.float32)
+        for start in range(0, len(frames), BLOCK_FRAMES):
+            block = slice(start, start + BLOCK_FRAMES)
+            mel[block] = self._spectra(frames[block], offsets[block])
+        return mel
 
     def _dct(self, log_mel: np.ndarray) -> np.ndarray:
         bins = log_mel.shape[1]
