@@ -1,7 +1,9 @@
 import io
+import itertools
 import math
 import random
 
+import kaldilm
 import numpy as np
 import pytest
 from farfield.stages.lang import write_lang
@@ -11,12 +13,13 @@ from support.search import fst_of, random_labels, sentences_of
 
 from farfield.engines.graph_weights import exchange_transitions
 from farfield.errors import InputError
-from farfield.formats.arpa import write_arpa
+from farfield.formats.arpa import read_arpa, write_arpa
 from farfield.formats.kaldi.fst import read_fst, write_fst
 from farfield.formats.kaldi.lang import Lang
 from farfield.formats.kaldi.topology import HmmState, Topology
 from farfield.formats.kaldi.transitions import Transitions, read_transitions
 from farfield.formats.kaldi.tree import PDF_CLASS, Split, Table, Tree, read_tree
+from farfield.formats.ngram_tables import read_ngram_tables
 
 LEXICON = {"A": [("a",), ("e",)], "AB": [("a", "b")], "ABE": [("a", "b", "e")], "B": [("b", "e")], "BEE": [("b", "e")]}
 TEXT = [["A", "B"], ["A", "B", "AB"], ["BEE", "A", "ABE", "A"], ["AB"], ["B", "B", "A"]]
@@ -54,7 +57,7 @@ def small_task(folder, width, topology=None):
 
 def build(name, folder, lang, tree, transitions, log=None):
     graphs = make_engine(name, folder, log=log).graphs
-    graphs.grammar(lang, folder / "lm.arpa", folder / f"G {name} |")
+    graphs.grammar(lang, read_ngram_tables(folder / "lm.arpa"), folder / f"G {name} |")
     graphs.hclg(lang, folder / f"G {name} |", tree, transitions, folder / f"HCLG {name} |")
     return folder / f"HCLG {name} |"
 
@@ -102,6 +105,51 @@ def test_a_sentence_costs_what_its_words_pauses_and_transitions_cost(engine_name
         lm = -math.log(10) * sum(arpa.log10_probability(said[:i], said[i]) for i in range(1, len(said)))
         expected = lm + (len(words) + 1) * math.log(2) - 0.1 * transitions.log_probs[ids].sum()
         assert sentences_of(graph, ids)[words] == pytest.approx(expected, abs=0.01)
+
+
+def random_grammar(folder, order, share):
+    write_lang(LEXICON, folder / "lang")
+    lang, draw = Lang(folder / "lang"), random.Random(order)
+    arpa = estimate_ngrams([draw.choices(list(LEXICON), k=5) for _ in range(30)], LEXICON, order)
+    arpa.ngrams[1:] = [{key: own[key] for key in own if draw.random() < share} for own in arpa.ngrams[1:]]
+    write_arpa(folder / "lm.arpa", arpa)
+    make_engine("embedded", folder).graphs.grammar(lang, folder / "lm.arpa", folder / "ours")
+    return lang, folder / "lm.arpa"
+
+
+@pytest.mark.parametrize("order", [2, 3, 4])
+def test_the_grammar_of_a_pruned_model_gives_its_probabilities(order, tmp_path):
+    """Such a model has n-grams whose ending is no n-gram, and histories that nothing follows."""
+    lang, lm = random_grammar(tmp_path, order, 0.6)
+    arpa, fst = read_arpa(lm), read_fst(tmp_path / "ours")
+
+    def step(state, word):
+        own = fst.arcs[fst.offsets[state] : fst.offsets[state + 1]].tolist()
+        ways = {lang.words[label]: (cost, target) for label, _, cost, target in own}
+        if word == "</s>" and fst.finals[state] < math.inf:
+            return fst.finals[state], None
+        if word in ways:
+            return ways[word]
+        cost, target = step(ways["#0"][1], word)
+        return ways["#0"][0] + cost, target
+
+    for sentence in itertools.product(LEXICON, repeat=4):
+        said, state, total = ("<s>", *sentence, "</s>"), fst.start, 0
+        for place in range(1, len(said)):
+            cost, state = step(state, said[place])
+            total += cost + math.log(10) * arpa.log10_probability(said[:place], said[place])
+        assert abs(total) < 1e-4
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+def test_the_grammar_is_that_of_kaldilm(order, tmp_path):
+    lang, lm = random_grammar(tmp_path, order, 1)
+    words = str(lang.folder / "words.txt")
+    kaldilm.arpa2fst(str(lm), str(tmp_path / "theirs"), disambig_symbol="#0", read_symbol_table=words)
+    ours, theirs = read_fst(tmp_path / "ours"), read_fst(tmp_path / "theirs")
+    assert (ours.start, ours.offsets.tolist()) == (theirs.start, theirs.offsets.tolist())
+    np.testing.assert_allclose(ours.finals, theirs.finals, atol=1e-5)
+    np.testing.assert_allclose(ours.arcs.tolist(), theirs.arcs.tolist(), atol=1e-5)
 
 
 @both_engines("graphs")

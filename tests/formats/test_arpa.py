@@ -1,5 +1,6 @@
 import math
 import random
+import re
 import subprocess
 import sys
 
@@ -7,7 +8,9 @@ import pytest
 from support.untidy import FORMS
 
 from farfield.errors import InputError
+from farfield.formats import ngram_tables
 from farfield.formats.arpa import read_arpa, write_arpa
+from farfield.formats.ngram_tables import read_ngram_tables
 
 CLEAN = """\\data\\
 ngram 1=4
@@ -32,9 +35,23 @@ IMPOSSIBLE = CLEAN.replace("\\end\\", "-1 A <s>\n-1 </s> A\n-1 A ZOO\n-2 A É\n\
 
 @pytest.fixture
 def read(tmp_path):
+    """`read_arpa`, which is also the slow version of `read_ngram_tables`."""
+
     def read(content, vocabulary=None):
         (tmp_path / "lm").write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_arpa(tmp_path / "lm", vocabulary)
+        try:
+            arpa = read_arpa(tmp_path / "lm", vocabulary)
+        except InputError as error:
+            with pytest.raises(InputError, match=re.escape(str(error))):
+                read_ngram_tables(tmp_path / "lm", vocabulary)
+            raise
+        tables = read_ngram_tables(tmp_path / "lm", vocabulary)
+        write_arpa(tmp_path / "slow", arpa)
+        tables.write(tmp_path / "fast")
+        assert (tmp_path / "fast").read_bytes() == (tmp_path / "slow").read_bytes()
+        for name in ("words", "dropped_words", "dropped_ngrams"):
+            assert getattr(tables, name) == getattr(arpa, name)
+        return arpa
 
     return read
 
@@ -57,6 +74,13 @@ def test_untidy_models_are_written_alike(read, tmp_path, content):
 def test_what_is_dropped_is_counted(read):
     arpa = read(IMPOSSIBLE, {"A", "É", "UNUSED"})
     assert (arpa.dropped_words, arpa.dropped_ngrams, arpa.words) == (["<eps>", "ZOO"], 6, ["A", "É"])
+
+
+@pytest.mark.parametrize("chunk", [1, 20, 1000])
+def test_a_regular_file_needs_no_slow_reading(read, monkeypatch, chunk):
+    monkeypatch.setattr(ngram_tables, "read_arpa", None)
+    monkeypatch.setattr(ngram_tables, "CHUNK_BYTES", chunk)
+    assert read(IMPOSSIBLE.replace("-2 A É\n", "\n \n"), {"A", "É"}).dropped_ngrams == 6
 
 
 def test_backing_off(read):
@@ -84,10 +108,11 @@ def test_bad_models(read, text, message):
         read(text, {"A", "É"})
 
 
-def test_shuffled_lines_give_a_model_or_an_input_error(read):
+@pytest.mark.parametrize("text", [IMPOSSIBLE, IMPOSSIBLE.replace("-2 A É\n", "")], ids=["repeats", "regular"])
+def test_shuffled_lines_give_a_model_or_an_input_error(read, text):
     rng, models = random.Random(0), 0
     for _ in range(300):
-        lines = IMPOSSIBLE.splitlines(True)
+        lines = text.splitlines(True)
         lines.insert(rng.randrange(len(lines)), lines.pop(rng.randrange(len(lines))))
         try:
             arpa = read("".join(lines))

@@ -19,6 +19,7 @@ from farfield.formats.kaldi.lang import Lang
 from farfield.formats.kaldi.posterior import Posterior
 from farfield.formats.kaldi.transitions import Transitions
 from farfield.formats.kaldi.tree import Tree
+from farfield.formats.ngram_tables import NgramTables
 
 Posteriors = Mapping[str, Posterior]
 
@@ -129,8 +130,8 @@ class DiscriminativeFacet(Protocol):
 
 
 class GraphFacet(Protocol):
-    def grammar(self, lang: Lang, arpa: Path, out: Path) -> None:
-        """G from a clean ARPA file, sorted by input label, with #0 on the input side of its back-off arcs."""
+    def grammar(self, lang: Lang, arpa: Path | NgramTables, out: Path) -> None:
+        """G from a model or a clean ARPA file, sorted by input label, with #0 as the input of its back-off arcs."""
 
     def hclg(self, lang: Lang, grammar: Path, tree: Tree, transitions: Transitions, out: Path) -> None: ...
 

@@ -101,6 +101,21 @@ def write_arpa(path: Path, arpa: Arpa) -> None:
         out.write("\n\\end\\\n")
 
 
+def regular_sections(path: Path) -> list[bytes]:
+    """The lines of each order in UTF-8. It is a ValueError if the headings or the spaces are at all unusual."""
+    text = read_verbatim(path, limit=MOST_BYTES)
+    start = _start_of_model(text, path)
+    if _IRSTLM.search(text, 0, start) or (not text.isascii() and _WIDE.search(text)):
+        raise ValueError("it is in a dialect")
+    counts, *sections = normalise(text[start:]).encode().split(b"\n\\")
+    headings = [*(b"%d-grams:\n" % order for order in range(1, len(sections))), b"end\\"]
+    if b"\\" in counts or len(sections) < 2 or not all(map(bytes.startswith, sections, headings)):
+        raise ValueError("its headings are not in order")
+    if sections.pop().strip() != headings.pop():
+        raise ValueError("it goes on after its end")
+    return [section[len(heading) :] + b"\n" for section, heading in zip(sections, headings, strict=True)]
+
+
 def _parse(path: Path) -> list[Ngrams]:
     text = read_verbatim(path, limit=MOST_BYTES)
     start = _start_of_model(text, path)

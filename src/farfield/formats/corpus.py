@@ -9,11 +9,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from farfield.errors import InputError, some
-from farfield.formats.arpa import END, MOST_BYTES, START, Arpa, read_arpa
+from farfield.formats.arpa import END, MOST_BYTES, START
 from farfield.formats.datadir import describe_data_dir, scan_data_dir
 from farfield.formats.kaldi.lang_dir import GRAMMAR, check_lang
 from farfield.formats.lexicon import Lexicon, read_lexicon
 from farfield.formats.markup import NON_WORDS, first_reading, is_optional
+from farfield.formats.ngram_tables import NgramTables, read_ngram_tables
 from farfield.formats.notes import collected_notes
 from farfield.formats.paths import find_entry
 from farfield.formats.problems import Problems
@@ -201,8 +202,8 @@ def _check_language(
         report.notes.append(f"The LM is {GRAMMAR} of {lang}.")
     elif path := find_lm(folder):
         with problems["lm"].caught():
-            arpa = read_arpa(path, lexicon)
-            report.ngrams = sum(map(len, arpa.ngrams))
+            arpa = read_ngram_tables(path, lexicon)
+            report.ngrams = arpa.count
             report.notes += _lm_notes(path, arpa, lexicon)
     elif "train" in report.names:
         report.notes.append("There is no lm.arpa, so an n-gram model is estimated from the training text.")
@@ -224,7 +225,7 @@ def _rate_notes(rates: dict[str, dict[int, str]], wanted: int | None, problems: 
     return []
 
 
-def _lm_notes(path: Path, arpa: Arpa, lexicon: Lexicon | None) -> list[str]:
+def _lm_notes(path: Path, arpa: NgramTables, lexicon: Lexicon | None) -> list[str]:
     notes = []
     if arpa.dropped_ngrams:
         words = arpa.dropped_words

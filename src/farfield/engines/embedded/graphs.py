@@ -1,36 +1,35 @@
-"""The grammar and the decoding graph (Mohri et al., 2008), with the algorithms of kaldilm and kaldifst."""
+"""The grammar and the decoding graph (Mohri et al., 2008), with the algorithms of kaldifst."""
 
 import os
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
+from farfield.engines.embedded.grammar_fst import compile_grammar
 from farfield.engines.embedded.graph_tidying import merge_equal_states, push_evenly, skip_lone_epsilons
 from farfield.engines.embedded.hmm_graphs import Hmms, add_self_loops
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.protocol import GraphFacet
 from farfield.errors import FarfieldError, InputError
-from farfield.formats.atomic import atomic_path
 from farfield.formats.kaldi.fst import Fst, read_fst, write_fst
 from farfield.formats.kaldi.lang import Lang
 from farfield.formats.kaldi.transitions import Transitions
 from farfield.formats.kaldi.tree import Tree
+from farfield.formats.ngram_tables import NgramTables, read_ngram_tables
 
 
 class Facet(GraphFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 
-    def grammar(self, lang: Lang, arpa: Path, out: Path) -> None:
-        import kaldilm
-
-        with _chatter_to(self.workspace.log), ExitStack() as stack:
-            source, words = (stack.enter_context(_safe_name(path, "rb")) for path in (arpa, lang.folder / "words.txt"))
-            sink = stack.enter_context(_safe_name(stack.enter_context(atomic_path(out)), "wb"))
-            kaldilm.arpa2fst(source, sink, disambig_symbol="#0", read_symbol_table=words)
+    def grammar(self, lang: Lang, arpa: Path | NgramTables, out: Path) -> None:
+        model = arpa if isinstance(arpa, NgramTables) else read_ngram_tables(arpa, lang.word_ids)
+        sizes = (f"{len(table.words)} {order}-grams" for order, table in enumerate(model.tables, 1))
+        print(f"G has {', '.join(sizes)}", file=self.workspace.log)
+        write_fst(out, compile_grammar(model, lang.word_ids))
 
     def hclg(self, lang: Lang, grammar: Path, tree: Tree, transitions: Transitions, out: Path) -> None:
         with _chatter_to(self.workspace.log):

@@ -11,6 +11,7 @@ from farfield.formats.kaldi.fst import read_fst, write_fst
 from farfield.formats.kaldi.lang import Lang
 from farfield.formats.kaldi.transitions import Transitions
 from farfield.formats.kaldi.tree import Tree
+from farfield.formats.ngram_tables import NgramTables
 
 _DETERMINISE = ["fstdeterminizestar", "--use-log=true"]
 
@@ -19,10 +20,11 @@ class Facet(GraphFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
 
-    def grammar(self, lang: Lang, arpa: Path, out: Path) -> None:
+    def grammar(self, lang: Lang, arpa: Path | NgramTables, out: Path) -> None:
         space, name = self.workspace, self.workspace.name("fst")
         symbols = flags(disambig_symbol="#0", read_symbol_table=space.link(lang.folder / "words.txt"))
-        space.run(["arpa2fst", *symbols, space.link(arpa), name])
+        source = space.put("arpa", arpa.write) if isinstance(arpa, NgramTables) else space.link(arpa)
+        space.run(["arpa2fst", *symbols, source, name])
         space.join([name], out)
 
     def hclg(self, lang: Lang, grammar: Path, tree: Tree, transitions: Transitions, out: Path) -> None:

@@ -7,11 +7,12 @@ import numpy as np
 from farfield.engines.backoff import read_backoff_grammar
 from farfield.engines.lm_pruning import count_ngrams, prune_grammar
 from farfield.errors import InputError
-from farfield.formats.arpa import Arpa, read_arpa, write_arpa
+from farfield.formats.arpa import Arpa
 from farfield.formats.corpus import find_lm
 from farfield.formats.kaldi.fst import Fst, write_fst
 from farfield.formats.kaldi.lang import Lang
 from farfield.formats.kaldi.lang_dir import copy_grammar
+from farfield.formats.ngram_tables import NgramTables, read_ngram_tables
 from farfield.jobs.task import Task
 from farfield.stages.corpus.data import corpus_folder, utterances_of
 from farfield.stages.corpus.ngram import estimate_ngrams
@@ -26,11 +27,11 @@ def _estimated(task: Task, lang: Lang, vocabulary: set[str]) -> Arpa:
     return estimate_ngrams(mapped, {word for words in mapped for word in words}, task.settings["order"])
 
 
-def _given(task: Task, vocabulary: set[str]) -> Arpa:
+def _given(task: Task, vocabulary: set[str]) -> NgramTables:
     path = Path(task.settings["arpa"]) if "arpa" in task.settings else find_lm(corpus_folder(task))
     if path is None:
         raise InputError(f"{corpus_folder(task)}: lm.arpa has gone since the run began")
-    arpa = read_arpa(path, vocabulary)
+    arpa = read_ngram_tables(path, vocabulary)
     if not arpa.words:
         raise InputError(f"{path}: none of its words is in the lexicon. Do they differ in case?")
     if "arpa" in task.settings:  # the corpus check reports on the corpus's own
@@ -62,6 +63,9 @@ def run(task: Task) -> None:
         copy_grammar(Path(task.settings["fst"]), lang, task.out / "G.fst")
         return
     vocabulary = {lang.words[word] for word in lang.pronunciations if word}
-    arpa = _estimated(task, lang, vocabulary) if "order" in task.settings else _given(task, vocabulary)
-    write_arpa(task.out / "lm.arpa", arpa)
-    task.engine.graphs.grammar(lang, task.out / "lm.arpa", task.out / "G.fst")
+    if "order" in task.settings:
+        model = NgramTables.of(_estimated(task, lang, vocabulary))
+        model.write(task.out / "lm.arpa")
+    else:
+        model = _given(task, vocabulary)
+    task.engine.graphs.grammar(lang, model, task.out / "G.fst")
