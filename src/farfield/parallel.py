@@ -62,6 +62,14 @@ def vector_kernel(function: Function) -> Function:
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=flags)(function))
 
 
+def inlined_kernel(function: Function) -> Function:
+    """A `vector_kernel` for the inner loops of others, where a call would cost more than its work."""
+    import numba
+
+    options = {"cache": True, "nogil": True, "error_model": "numpy", "forceinline": True, "_nrt": False}
+    return cast(Function, numba.njit(**options)(function))
+
+
 def seed_of(name: str) -> int:
     """A random seed that depends on nothing but an id."""
     return zlib.crc32(name.encode())

@@ -69,6 +69,10 @@ MODULES = {
 NAMES = {
     "farfield.recipe.plan.recognition": {"combination": "farfield.systems.combinations:combination"},
     "farfield.combine.rover": {"Electorate": "SystemWords"},
+    "farfield.engines.embedded.densities": {
+        own: f"farfield.compat.gaussian_kernels:{own}" for own in ("log_mixture", "share_out")
+    },
+    "farfield.engines.embedded.occupation": {"MIN_SHARE": "farfield.compat.gaussian_kernels:MIN_SHARE"},
     "farfield.engines.network_protocol": {"Contest": "SequencePass"},
     "farfield.engines.protocol": {"Evidence": "MmiStatistics"},
     "farfield.recipe.catalogue": {

@@ -1,15 +1,29 @@
-"""One frame under one mixture of diagonal Gaussians: the kernel of alignment, rescoring and all statistics."""
+"""Frames under one mixture of diagonal Gaussians: the kernel of alignment, rescoring and all statistics."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from farfield.compat import former_names
+from farfield.engines.embedded.lanes import (
+    LANES,
+    Lanes,
+    broadcast,
+    exp,
+    fma,
+    load,
+    log,
+    maximum,
+    splat,
+    store,
+    transpose,
+)
 from farfield.formats.kaldi.gmm import Mixtures
-from farfield.parallel import vector_kernel
+from farfield.parallel import inlined_kernel, vector_kernel
 
 F32, U64 = np.float32, np.uint64
 ROW_MULTIPLE = 32
-"""The compiler takes four vector registers at a time, and any remainder one number at a time."""
+"""Sums of powers are made two vectors of lanes at a time."""
 
 
 class Gaussians(NamedTuple):
@@ -72,40 +86,84 @@ def fill_powers(frames: np.ndarray, t: int, powers: np.ndarray, place: int) -> N
 
 
 @vector_kernel
-def log_mixture(rows: np.ndarray, low: int, high: int, powers: np.ndarray, place: int, work: np.ndarray) -> np.float32:
-    """The log likelihood of `powers[place]` under the Gaussians `low` up to `high`."""
-    size, peak, total = U64(high - low), F32(-np.inf), F32(0)
-    for g in range(size):
-        density = F32(0)
-        for d in range(U64(rows.shape[1])):
-            density += rows[U64(low) + g, d] * powers[U64(place), d]
-        work[g], peak = density, density if density > peak else peak
-    for g in range(size):
-        total += quick_exp(work[g] - peak)
-    return F32(peak + quick_log(total))
+def columns_of(frames: np.ndarray) -> np.ndarray:
+    """(T, D) to (D, over T + 15), so that 16 frames from any one on fill the lanes. The rest is zero."""
+    count, dim = frames.shape
+    columns = np.zeros((dim, (count // LANES + 2 | 1) * LANES), F32)  # an odd stride spreads them over the cache
+    whole = count - count % LANES if dim >= LANES else 0
+    for t in range(0, whole, LANES):
+        for d in range(0, dim, LANES):
+            first = min(d, dim - LANES)
+            transpose(frames, t * dim + first, dim, columns, first * columns.shape[1] + t, columns.shape[1])
+    for t in range(whole, count):
+        for d in range(dim):
+            columns[d, t] = frames[t, d]
+    return columns
 
 
-@vector_kernel
-def share_out(rows: np.ndarray, low: int, high: int, powers: np.ndarray, weights: np.ndarray, out: np.ndarray) -> float:
-    """Share each frame's weight among the Gaussians, as `out` (Gaussians, n). Gives the weighted log likelihood."""
-    size, count, log_likelihood = U64(high - low), U64(len(weights)), 0.0
-    peak, total = np.full(len(weights), -np.inf, F32), np.zeros(len(weights), F32)
-    for g in range(size):
-        for t in range(count):
-            density = F32(0)
-            for d in range(U64(rows.shape[1])):
-                density += rows[U64(low) + g, d] * powers[t, d]
-            out[g, t] = density
-        for t in range(count):
-            peak[t] = out[g, t] if out[g, t] > peak[t] else peak[t]
-    for g in range(size):
-        for t in range(count):
-            out[g, t] = quick_exp(out[g, t] - peak[t])
-            total[t] += out[g, t]
-    for t in range(count):
-        log_likelihood += weights[t] * (peak[t] + quick_log(total[t]))
-        total[t] = weights[t] / total[t]
-    for g in range(size):
-        for t in range(count):
-            out[g, t] *= total[t]
-    return log_likelihood
+@inlined_kernel
+def fill_densities(rows: np.ndarray, low: int, high: int, columns: np.ndarray, t: int, out: np.ndarray) -> None:
+    """Fill `out` (Gaussians + 3, 16) with the log densities of 16 frames from t on, four Gaussians at a time."""
+    (dim, stride), width = columns.shape, rows.shape[1]
+    for g in range(low, high, 4):
+        a, b, c, d = g * width, min(g + 1, high - 1) * width, min(g + 2, high - 1) * width, min(g + 3, high - 1) * width
+        sum_a, sum_b = broadcast(rows, a + 2 * dim), broadcast(rows, b + 2 * dim)
+        sum_c, sum_d = broadcast(rows, c + 2 * dim), broadcast(rows, d + 2 * dim)
+        for i in range(dim):
+            x = load(columns, i * stride + t)
+            sum_a = fma(fma(broadcast(rows, a + dim + i), x, broadcast(rows, a + i)), x, sum_a)
+            sum_b = fma(fma(broadcast(rows, b + dim + i), x, broadcast(rows, b + i)), x, sum_b)
+            sum_c = fma(fma(broadcast(rows, c + dim + i), x, broadcast(rows, c + i)), x, sum_c)
+            sum_d = fma(fma(broadcast(rows, d + dim + i), x, broadcast(rows, d + i)), x, sum_d)
+        place = (g - low) * LANES
+        store(out, place, sum_a)
+        store(out, place + LANES, sum_b)
+        store(out, place + 2 * LANES, sum_c)
+        store(out, place + 3 * LANES, sum_d)
+
+
+@inlined_kernel
+def exponentiate(densities: np.ndarray, low: int, high: int) -> tuple[Lanes, Lanes]:
+    """Replace these rows of log densities by exp(density - peak). Gives the peak and the sum of each lane."""
+    peak, total = load(densities, low * LANES), splat(0)
+    for g in range(low + 1, high):
+        peak = maximum(peak, load(densities, g * LANES))
+    for g in range(low, high):
+        density = exp(load(densities, g * LANES) - peak)
+        store(densities, g * LANES, density)
+        total += density
+    return peak, total
+
+
+class Windows(NamedTuple):
+    """The scores of one utterance. A pdf that is needed on one frame is likely to be needed on the next ones too, and
+    a window of 16 frames costs little more than one."""
+
+    rows: np.ndarray
+    offsets: np.ndarray
+    columns: np.ndarray  # the frames, from `columns_of`
+    pdfs: np.ndarray  # of each window
+    starts: np.ndarray  # the first frame of each window
+    scores: np.ndarray  # (pdfs, 16)
+    work: np.ndarray  # for `fill_densities`
+
+
+def windows_of(gaussians: Gaussians, frames: np.ndarray, pdfs: np.ndarray) -> Windows:
+    rows, offsets, largest = gaussians
+    starts, scores = np.full(len(pdfs), -LANES, np.int32), np.empty((len(pdfs), LANES), F32)
+    return Windows(rows, offsets, columns_of(frames), pdfs, starts, scores, np.empty((largest + 3, LANES), F32))
+
+
+@inlined_kernel
+def window_score(windows: Windows, index: int, t: int) -> np.float32:
+    """The log likelihood of frame t under `windows.pdfs[index]`."""
+    if U64(t - windows.starts[index]) >= U64(LANES):
+        low, high = windows.offsets[windows.pdfs[index]], windows.offsets[windows.pdfs[index] + 1]
+        fill_densities(windows.rows, low, high, windows.columns, t, windows.work)
+        peak, total = exponentiate(windows.work, 0, high - low)
+        store(windows.scores, index * LANES, peak + log(total))
+        windows.starts[index] = t
+    return F32(windows.scores[U64(index), U64(t - windows.starts[index])])
+
+
+__getattr__ = former_names(__name__)

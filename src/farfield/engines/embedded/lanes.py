@@ -207,8 +207,11 @@ def _define(operation: Callable[..., Any], instruction: str) -> None:
         return _typed(_LANES(_LANES, _LANES), lambda builder, x, y: getattr(builder, instruction)(x, y))
 
     @overload(operation)
-    def on_lanes(a, b):  # type: ignore[no-untyped-def]  # numba compares the signatures, annotations included
-        return (lambda a, b: apply(a, b)) if a == b == _LANES else None
+    def on_lanes(a: Any, b: Any) -> Any:
+        def compiled(a: Any, b: Any) -> Any:
+            return apply(a, b)
+
+        return compiled if a == b == _LANES else None
 
 
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():

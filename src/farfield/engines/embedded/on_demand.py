@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from farfield.engines.embedded.densities import fill_powers, log_mixture
+from farfield.compat.gaussian_kernels import log_mixture
+from farfield.engines.embedded.densities import Windows, fill_powers, window_score
 from farfield.engines.embedded.sgmm.terms import Substates, Terms, joint_densities
 
 
@@ -17,6 +18,8 @@ class Table(NamedTuple):
 
 
 class MixtureFrames(NamedTuple):
+    """For callers that score single frames. The engine itself uses `Windows`."""
+
     frames: np.ndarray
     pdfs: np.ndarray  # of each column
     rows: np.ndarray
@@ -32,12 +35,17 @@ class SubspaceFrames(NamedTuple):
     work: np.ndarray  # working space for the largest group
 
 
-Source = Table | MixtureFrames | SubspaceFrames
+Source = Table | Windows | MixtureFrames | SubspaceFrames
 
 
 def _from_table(source: Any, t: int, columns: np.ndarray, out: np.ndarray) -> None:
     for column in columns:
         out[column] = source.loglikes[t, column]
+
+
+def _from_windows(source: Any, t: int, columns: np.ndarray, out: np.ndarray) -> None:
+    for column in columns:
+        out[column] = window_score(source, np.intp(column), t)
 
 
 def _from_mixtures(source: Any, t: int, columns: np.ndarray, out: np.ndarray) -> None:
@@ -53,7 +61,7 @@ def _from_subspace(source: Any, t: int, columns: np.ndarray, out: np.ndarray) ->
         out[column] = peak + np.log(total)
 
 
-_SCORING = {Table: _from_table, MixtureFrames: _from_mixtures, SubspaceFrames: _from_subspace}
+_SCORING = {Table: _from_table, Windows: _from_windows, MixtureFrames: _from_mixtures, SubspaceFrames: _from_subspace}
 
 
 def score_frame(source: Any, t: int, columns: np.ndarray, out: np.ndarray) -> None:

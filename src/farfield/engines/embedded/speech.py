@@ -12,7 +12,7 @@ from farfield.formats.kaldi.archive import matrix_shapes, read_matrices
 from farfield.formats.local_disk import mapped_array
 from farfield.parallel import ordered_map
 
-MAPPED_FROM_BYTES = 1 << 29
+MAPPED_FROM_BYTES = 5 << 28
 BATCH_FRAMES = 4096
 
 
