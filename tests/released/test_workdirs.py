@@ -16,6 +16,8 @@ RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/workdir.
 SYSTEMS = ("derev.mfcc.lda", "ch1.mfcc.sgmm", "ch1.mfcc.dnn", "ch1.vote")
 # The sets name their audio files, and the report names the corpus, which is not where it was.
 AFTER_THE_MOVE = {"results"}
+FORMER_DEFAULTS = ["--set", "scoring.max_widenings=0", "--set", "selection.starting_model=false"]
+"""What gives the behaviour of the releases, where a default has changed since."""
 OTHER_DEFAULTS = """
 import sys
 from farfield.engines.options import Extraction
@@ -35,6 +37,8 @@ class Stored:
         self.corpus = make_corpus(folder / "corpus", train=24, test=6)
         self.run = ["run", shutil.copy(release / "recipe.yaml", folder), "--corpus", self.corpus]
         self.run += ["--workdir", self.work, "--engine", "embedded"]
+        self.run_with_todays_defaults = list(self.run)
+        self.run += FORMER_DEFAULTS
 
     def words(self, system):
         return (self.folder / f"{system}.txt").read_text(encoding="utf-8")
@@ -71,6 +75,13 @@ def test_a_run_trains_and_decodes_nothing_and_keeps_the_figures(stored):
     after = table(stored.work)
     assert {key: after[key]["wer"] for key in before} == {key: row["wer"] for key, row in before.items()}
     assert not pending(farfield(*stored.run, *systems, "--dry-run"))
+
+
+def test_todays_defaults_train_nothing_again_and_are_named_as_the_reason(stored):
+    plan = farfield(*stored.run_with_todays_defaults, "main", "--dry-run")
+    assert {"scores/ch1.mfcc.lda", "selections/ch1.mfcc.lda_fbmmi"} <= pending(plan)
+    assert not {name.partition("/")[0] for name in pending(plan)} & {"gmm", "mmi", "denominators", "graphs"}
+    assert "scoring.max_widenings: 0 -> 5" in plan and "selection.starting_model: unset -> true" in plan
 
 
 def test_a_changed_setting_reruns_only_what_follows_it(stored):

@@ -138,8 +138,9 @@ def test_the_chosen_iteration_is_one_of_the_fixed_ones(work):
     rows = table(work)
     assert [rows[name, "dev", "all"]["iteration"] for name in FIXED] == ["1", "2"]
     chosen = int(rows["pbm.mfcc.tri_bmmi", "dev", "all"]["iteration"])
-    lattices = [(work / f"lattices/{name}/eval/1/lat.ark").read_bytes() for name in ("pbm.mfcc.tri_bmmi", *FIXED)]
-    assert lattices[0] == lattices[chosen] != lattices[3 - chosen]
+    names = "pbm.mfcc.tri_bmmi", "pbm.mfcc.tri", *FIXED
+    own, *each = [(work / f"lattices/{name}/eval/1/lat.ark").read_bytes() for name in names]
+    assert [own == lattices for lattices in each] == [iteration == chosen for iteration in range(3)]
 
 
 def test_a_gain_is_the_difference_of_two_systems(work):

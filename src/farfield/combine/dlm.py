@@ -33,6 +33,20 @@ def ngrams(words: Sequence[str], order: int) -> Iterator[Ngram]:
         yield from zip(*(padded[offset:] for offset in range(length)), strict=False)
 
 
+class ScoredList(NamedTuple):
+    """An N-best list with the recogniser's scores and the perceptron's."""
+
+    words: list[tuple[str, ...]]
+    base: np.ndarray
+    learned: np.ndarray
+
+    def best_index(self, base_weight: float) -> int:
+        return int(np.argmax(base_weight * self.base + self.learned))
+
+    def best(self, base_weight: float) -> tuple[str, ...]:
+        return self.words[self.best_index(base_weight)]
+
+
 @dataclass(frozen=True)
 class DiscriminativeLm:
     order: int
@@ -49,9 +63,11 @@ class DiscriminativeLm:
 
     def rerank_each(self, hypotheses: Sequence[Hypothesis], base_weights: Iterable[float]) -> list[int]:
         """`rerank` for several weights, at the cost of one."""
-        base = np.array([hypothesis.score for hypothesis in hypotheses])
-        learned = np.array([self.score(hypothesis.words) for hypothesis in hypotheses])
-        return [int(np.argmax(weight * base + learned)) for weight in base_weights]
+        return list(map(self.scored(hypotheses).best_index, base_weights))
+
+    def scored(self, hypotheses: Sequence[Hypothesis]) -> ScoredList:
+        words = [hypothesis.words for hypothesis in hypotheses]
+        return ScoredList(words, np.array([own.score for own in hypotheses]), np.array(list(map(self.score, words))))
 
     def save(self, path: Path) -> None:
         weights = {" ".join(ngram): weight for ngram, weight in sorted(self.weights.items())}

@@ -2,10 +2,10 @@
 
 from farfield.engines.options import Extraction
 from farfield.formats.kaldi.lang import Lang
+from farfield.inference.export_model import model_of
 from farfield.inference.finished import Record
 from farfield.recipe.feature_conf import program_of
 from farfield.stages.evaluation.outcome import read_result, weights_of
-from farfield.stages.models.model_folder import ModelFolder
 
 ADAPTER = "adapt"
 """The folder of the GMM that estimates fMLLR transforms for another model."""
@@ -17,8 +17,8 @@ OLD_GRAMMAR = "G_old.fst"
 def _script(decoding: Record) -> str:
     if decoding.stage == "adapt":
         return "steps/decode_basis_fmllr.sh" if decoding.has("basis") else "steps/decode_fmllr.sh"
-    model = ModelFolder(decoding.input("model").folder)
-    if (model.path / "final.fmpe").exists():
+    model, iteration = model_of(decoding)
+    if model.offsets_file(iteration):
         return "steps/decode_fmmi.sh"
     return {"gmm": "steps/decode.sh", "sgmm": "steps/decode_sgmm2.sh"}.get(
         model.description["family"], "steps/nnet2/decode.sh"

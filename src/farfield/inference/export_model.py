@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from farfield.engines.options import Decoding, Extraction
-from farfield.formats.atomic import read_json, write_text
+from farfield.formats.atomic import write_text
 from farfield.formats.kaldi.archive import write_integer_vectors, write_matrices
 from farfield.formats.kaldi.exp_dir import MEAN_PER
 from farfield.formats.kaldi.options import write_options
@@ -15,7 +15,7 @@ from farfield.formats.kaldi.stream import write_matrix, write_object
 from farfield.inference.finished import Record
 from farfield.jobs.job import RECORD
 from farfield.stages.decoding.basis import BASIS
-from farfield.stages.decoding.decode import SELECTION
+from farfield.stages.decoding.decode import iteration_in
 from farfield.stages.decoding.graph import GRAPH
 from farfield.stages.models.model_folder import ModelFolder
 from farfield.stages.models.transforms import Transforms
@@ -29,15 +29,19 @@ def copy_files(source: Path, target: Path) -> None:
             shutil.copyfile(file, target / file.relative_to(source))
 
 
+def model_of(decoding: Record) -> tuple[ModelFolder, int | None]:
+    """The model of a job that decoded or adapted, and the iteration that it used."""
+    selection = decoding.input("selection").folder if decoding.has("selection") else None
+    return ModelFolder(decoding.input("model").folder, selection), iteration_in(selection) if selection else None
+
+
 def write_model(decoding: Record, extraction: Extraction, out: Path) -> None:
     """`decoding` is the job that decoded or adapted with the model."""
-    model, lang = ModelFolder(decoding.input("model").folder), decoding.input("lang").folder
-    selection = read_json(decoding.input("selection").folder / SELECTION) if decoding.has("selection") else {}
-    iteration = selection.get("iteration", "final")
+    (model, iteration), lang = model_of(decoding), decoding.input("lang").folder
     out.mkdir(exist_ok=True)
-    shutil.copyfile(model.path / f"{iteration}.mdl", out / "final.mdl")
-    if (model.path / f"{iteration}.fmpe").exists():
-        shutil.copyfile(model.path / f"{iteration}.fmpe", out / "final.fmpe")
+    shutil.copyfile(model.model_file(iteration), out / "final.mdl")
+    if offsets := model.offsets_file(iteration):
+        shutil.copyfile(offsets, out / "final.fmpe")
     model.hand_on(out, "tree", "final.mat", "final.alimdl")
     shutil.copyfile(lang / "phones.txt", out / "phones.txt")
     if decoding.has("basis"):

@@ -1,5 +1,6 @@
 """The settings of a recogniser that farfield does not train, and of its pass `lm`."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
@@ -120,6 +121,13 @@ class CtcWeights(Settings):
     """The cost of each word."""
     unknown_penalties: tuple[float, ...] = Field((-10, -5, 0, 10, 100), min_length=1)
     """What is added to `unknown_cost`. Dev picks a high one where the vocabulary is closed."""
+    max_widenings: int = Field(5, ge=0, le=20)
+    """How often the grid may grow by two values past an edge that beats all the rest. With 0, it stays as given.
+    So does a list with a single value."""
+
+    def unused_fields(self) -> Collection[str]:
+        axes = self.lm_weights, self.insertion_penalties, self.unknown_penalties
+        return ("max_widenings",) if all(len(axis) == 1 for axis in axes) else ()
 
 
 class LatticeWeights(NamedTuple):

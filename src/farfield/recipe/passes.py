@@ -1,5 +1,7 @@
 """The settings of the passes that may follow a model in a system's name."""
 
+from collections.abc import Collection
+
 from pydantic import Field, PositiveFloat
 
 from farfield.combine.settings import Perceptron
@@ -50,6 +52,12 @@ class Reranking(Settings):
     training: Perceptron = Field(default_factory=Perceptron)
     base_weights: tuple[PositiveFloat, ...] = Field((1, 2, 4, 8, 13, 20, 40, 100, 1000), min_length=1)
     """Weights of the recogniser's score against the perceptron's, of which dev picks one."""
+    max_widenings: int = Field(5, ge=0, le=20)
+    """How often the grid may grow by two values past an edge that beats all the rest. With 0, it stays as given.
+    So does a list with a single value."""
+
+    def unused_fields(self) -> Collection[str]:
+        return ("max_widenings",) if len(self.base_weights) == 1 else ()
 
 
 class Passes(Settings):

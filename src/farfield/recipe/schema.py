@@ -1,5 +1,6 @@
 """A recipe, after its defaults, size and overrides have been merged."""
 
+from collections.abc import Collection
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, StringConstraints, model_validator
@@ -76,6 +77,9 @@ class Scoring(Settings):
     """The acoustic costs are divided by this."""
     insertion_penalties: tuple[float, ...] = Field((0, 0.5, 1, 2, 3), min_length=1)
     """The cost of each word."""
+    max_widenings: int = Field(5, ge=0, le=20)
+    """How often the grid may grow by two values past an edge that beats all the rest. With 0, it stays as given.
+    So does a list with a single value."""
     unit: TokenUnit = "word"
     """What is counted: `word`, `character`, or `mixed`, which splits all but runs of ASCII characters."""
     case_sensitive: bool = False
@@ -87,9 +91,19 @@ class Scoring(Settings):
     ignore: tuple[str, ...] = ()
     """Words that do not count, beside markers such as `<unk>`."""
 
+    def unused_fields(self) -> Collection[str]:
+        return ("max_widenings",) if len(self.lm_weights) == len(self.insertion_penalties) == 1 else ()
+
     @property
     def rules(self) -> ScoringRules:
         return ScoringRules(self.unit, self.case_sensitive, self.optional_words, self.fragments, self.ignore)
+
+
+class Selection(Settings):
+    """The choice, on dev, of an iteration of sequence training."""
+
+    starting_model: bool = True
+    """Keep the starting model, as iteration 0, if it beats every iteration."""
 
 
 class Combination(Settings):
@@ -148,6 +162,7 @@ class Recipe(Settings):
     speaker_vectors: SpeakerVectors = Field(default_factory=SpeakerVectors)
     passes: Passes = Field(default_factory=Passes)
     scoring: Scoring = Field(default_factory=Scoring)
+    selection: Selection = Field(default_factory=Selection)
     normalisation: Normalisation = Field(default_factory=Normalisation)
     combinations: dict[Name, Combination] = Field(default_factory=dict)
     measures: Measures | None = None

@@ -61,13 +61,15 @@ def _fixed_iteration(plan: Planner, system: System) -> Job:
 
 @once
 def _selection(plan: Planner, system: System) -> Job:
+    origin, with_start = system.with_model(training.origin(plan, system.model)), plan.recipe.selection.starting_model
     return plan.job(
         "select",
         str(system),
-        {"scoring": plan.recipe.scoring},
+        {"scoring": plan.recipe.scoring, "starting_model": with_start or None},
         training.family(plan, system.model),
         model=training.model(plan, _trained(plan, system)),
-        lattices=_first_pass(plan, system.with_model(training.origin(plan, system.model)), "dev"),
+        start=training.model(plan, _trained(plan, origin)) if with_start else None,
+        lattices=_first_pass(plan, origin, "dev"),
         features=_features(plan, system, "dev"),
         data=speech.data(plan, "dev"),
         lang=speech.lang(plan),

@@ -10,19 +10,18 @@ from farfield.jobs.task import Task
 from farfield.recipe.passes import BasisFmllr, Fmllr
 from farfield.stages.corpus.data import utterances_of
 from farfield.stages.decoding.basis import BASIS
-from farfield.stages.decoding.decode import LATTICES, chosen_iteration, report_missing
+from farfield.stages.decoding.decode import LATTICES, chosen_model, report_missing
 from farfield.stages.decoding.graph import GRAPH
 from farfield.stages.frontend.features import FEATURES
-from farfield.stages.models.model_folder import ModelFolder
 from farfield.stages.models.supervision import weigh_silence
 from farfield.stages.models.transforms import Transforms
 
 
 def run(task: Task) -> None:
-    engine, folder, lang = task.engine, ModelFolder(task.input("model")), Lang(task.input("lang"))
+    engine, (folder, iteration), lang = task.engine, chosen_model(task), Lang(task.input("lang"))
     basis = task.input("basis", BASIS) if task.has("basis") else None
     settings, decoding = task.typed("adaptation", BasisFmllr if basis else Fmllr), task.typed("decoding", Decoding)
-    model, graph = folder.gmm(chosen_iteration(task)), task.input("graph", GRAPH)
+    model, graph = folder.gmm(iteration), task.input("graph", GRAPH)
     archives, rough = task.inputs("features", FEATURES), task.kept / LATTICES
     present = matrix_shapes(archives)
     groups = {own.id: own.id if basis else own.speaker for own in utterances_of(task) if own.id in present}

@@ -1,5 +1,7 @@
 """One shard to lattices, in one pass, behind another system's transforms if it has any."""
 
+from pathlib import Path
+
 from farfield.engines.options import Decoding
 from farfield.formats.atomic import read_json
 from farfield.formats.kaldi.archive import matrix_shapes
@@ -15,8 +17,16 @@ LATTICES = "lat.ark"
 SELECTION = "selection.json"
 
 
+def iteration_in(selection: Path) -> int:
+    return int(read_json(selection / SELECTION)["iteration"])
+
+
 def chosen_iteration(task: Task) -> int | None:
-    return int(read_json(task.input("selection", SELECTION))["iteration"]) if task.has("selection") else None
+    return iteration_in(task.input("selection")) if task.has("selection") else None
+
+
+def chosen_model(task: Task) -> tuple[ModelFolder, int | None]:
+    return ModelFolder(task.input("model"), *task.inputs("selection")), chosen_iteration(task)
 
 
 def report_missing(task: Task) -> None:
@@ -26,7 +36,7 @@ def report_missing(task: Task) -> None:
 
 
 def run(task: Task) -> None:
-    folder, iteration = ModelFolder(task.input("model")), chosen_iteration(task)
+    folder, iteration = chosen_model(task)
     model, transforms = folder.model(iteration), Transforms.read(task.inputs("transforms"))
     features = folder.features(task.inputs("features", FEATURES), transforms, iteration)
     features = with_vectors_of(task.inputs("speaker_vectors"), features)

@@ -1,8 +1,8 @@
 """From lattices to words and errors: best paths with weights chosen on dev, then reranking or MBR on top of those."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
-from farfield.combine.dlm import DiscriminativeLm
+from farfield.combine.dlm import DiscriminativeLm, ScoredList
 from farfield.engines.options import Weights
 from farfield.engines.protocol import LatticeSystem
 from farfield.formats.atomic import write_text
@@ -12,7 +12,8 @@ from farfield.recipe.passes import Reranking
 from farfield.recipe.schema import Scoring
 from farfield.stages.corpus.data import utterances_of
 from farfield.stages.decoding.decode import LATTICES, chosen_iteration
-from farfield.stages.decoding.tuning import Words, rules_of, tune_weights, word_error_rate
+from farfield.stages.decoding.grid import Axis, Point, search_grid
+from farfield.stages.decoding.tuning import Words, note_edges, rules_of, tune_weights, word_error_rate
 from farfield.stages.evaluation.dlm import RERANKER, nbest_lists
 from farfield.stages.evaluation.outcome import Chosen, ctm_of, read_result, scored_sets, weights_of, write_outcome
 from farfield.stages.models.model_folder import ModelFolder
@@ -24,25 +25,28 @@ def _choose_weights(task: Task, lang: Lang) -> tuple[Weights, Chosen]:
     rows = "".join(f"{weight:g},{penalty:g},{rate:.3f}\n" for (weight, penalty), rate in rates.items())
     write_text(task.out / "dev_grid.csv", f"lm_weight,insertion_penalty,wer\n{rows}")
     iteration = chosen_iteration(task)
-    return best, {**best._asdict(), **({"iteration": iteration} if iteration else {})}
+    return best, {**best._asdict(), **({} if iteration is None else {"iteration": iteration})}
 
 
 def _rerank(task: Task, lang: Lang, weights: Weights) -> tuple[dict[str, Words], float]:
     """The reranked hypotheses of each set, and the weight of the recogniser's score that dev picked."""
     settings, model = task.typed("reranking", Reranking), DiscriminativeLm.load(task.input("reranker", RERANKER))
-    candidates = sorted(settings.base_weights, reverse=True)  # of equals, trust the recogniser most
-    picks: dict[str, list[dict[str, Sequence[str]]]] = {
-        subset: [{} for _ in candidates] for subset in scored_sets(task)
-    }
-    for subset in scored_sets(task):
-        lattices = task.inputs(f"{subset}_lattices", LATTICES)
-        for key, entries in nbest_lists(task, lattices, weights, lang, settings.training.nbest).items():
-            for words, index in zip(picks[subset], model.rerank_each(entries, candidates), strict=True):
-                words[key] = entries[index].words
-    dev = utterances_of(task, "dev_data")
-    rates = [word_error_rate(dev, words, rules_of(task)) for words in picks["dev"]]
-    best = rates.index(min(rates))
-    return {subset: picks[subset][best] for subset in scored_sets(task)}, candidates[best]
+
+    def lists_of(subset: str) -> dict[str, ScoredList]:
+        lists = nbest_lists(task, task.inputs(f"{subset}_lattices", LATTICES), weights, lang, settings.training.nbest)
+        return {key: model.scored(entries) for key, entries in lists.items()}
+
+    def reranked(lists: Mapping[str, ScoredList], base_weight: float) -> Words:
+        return {key: own.best(base_weight) for key, own in lists.items()}
+
+    def rates(points: list[Point]) -> list[float]:
+        return [word_error_rate(utterances, reranked(dev, weight), rules_of(task)) for (weight,) in points]
+
+    dev, utterances = lists_of("dev"), utterances_of(task, "dev_data")
+    grid = search_grid([Axis("base weight", settings.base_weights, scale=True)], rates, settings.max_widenings)
+    note_edges(task, grid)
+    (best,) = min(grid.rates, key=lambda own: (grid.rates[own], -own[0]))  # of equals, trust the recogniser most
+    return {own: reranked(dev if own == "dev" else lists_of(own), best) for own in scored_sets(task)}, best
 
 
 def run(task: Task) -> None:

@@ -22,6 +22,7 @@ from farfield.stages.models.transforms import Transforms
 
 FORMAT = 1
 SPEAKER_VECTORS = "vecs.ark"
+STARTING_MODEL = "0.mdl"
 
 
 def read_model(family: str, path: Path) -> AcousticModel:
@@ -41,19 +42,32 @@ def with_vectors_of(folders: Sequence[Path], features: Features) -> Features:
 
 
 class ModelFolder:
-    """Sequence training also leaves N.mdl, and N.fmpe, for each iteration N. `final` is the last."""
+    """Sequence training also leaves N.mdl, and N.fmpe, for each iteration N. `final` is the last.
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    Iteration 0 is the starting model. It has no offsets, and lies in `selection`, the folder of the job that chose it.
+    """
+
+    def __init__(self, path: Path, selection: Path | None = None) -> None:
+        self.path, self._selection = path, selection
         self.description: dict[str, Any] = read_json(path / "model.json")
         if self.description["format"] > FORMAT:
             raise InputError(f"{path} was written by a newer farfield. Upgrade farfield.")
 
+    def model_file(self, iteration: int | None = None) -> Path:
+        if iteration == 0:
+            return (self._selection or self.path) / STARTING_MODEL
+        return self.path / f"{iteration or 'final'}.mdl"
+
+    def offsets_file(self, iteration: int | None = None) -> Path | None:
+        """Only f-bMMI has one."""
+        path = self.path / f"{iteration or 'final'}.fmpe"
+        return path if iteration != 0 and path.exists() else None
+
     def model(self, iteration: int | None = None) -> AcousticModel:
-        return read_model(self.description["family"], self.path / f"{iteration or 'final'}.mdl")
+        return read_model(self.description["family"], self.model_file(iteration))
 
     def gmm(self, iteration: int | None = None) -> GmmModel:
-        return GmmModel.read(self.path / f"{iteration or 'final'}.mdl")
+        return GmmModel.read(self.model_file(iteration))
 
     @cached_property
     def aligner(self) -> GmmModel | None:
@@ -77,14 +91,14 @@ class ModelFolder:
         self, archives: Sequence[Path], transforms: Transforms | None = None, iteration: int | None = None
     ) -> Features:
         """Static features as this model takes them."""
-        matrix, offsets = self.path / "final.mat", self.path / f"{iteration or 'final'}.fmpe"
+        matrix, offsets = self.path / "final.mat", self.offsets_file(iteration)
         return Features(
             archives=tuple(archives),
             deltas=self.description["deltas"],
             splice=tuple(self.description["splice"]),
             transform=read_matrix(matrix) if matrix.exists() else None,
             adaptation=transforms.by_utterance() if transforms else None,
-            fmpe=Fmpe.read(offsets) if offsets.exists() else None,
+            fmpe=Fmpe.read(offsets) if offsets else None,
         )
 
     def training_features(self, archives: Sequence[Path]) -> Features:

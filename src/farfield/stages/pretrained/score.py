@@ -14,7 +14,8 @@ from farfield.pretrained.settings import CtcWeights, LatticeWeights
 from farfield.scoring.normalisation import Normalisation, Normaliser
 from farfield.scoring.scored import SystemResult
 from farfield.stages.corpus.data import utterances_of
-from farfield.stages.decoding.tuning import rules_of
+from farfield.stages.decoding.grid import Axis, Point, search_grid
+from farfield.stages.decoding.tuning import note_edges, rules_of, weight_axes
 from farfield.stages.evaluation.outcome import Chosen, read_result, scored_sets, write_outcome
 from farfield.stages.pretrained.speech import WORDS
 
@@ -56,19 +57,25 @@ def _choose_weights(task: Task, normaliser: Normaliser) -> LatticeWeights:
     from farfield.pretrained.ctc_lattices import load_lattices
 
     scoring = task.typed("scoring", CtcWeights)
-    axes = scoring.lm_weights, scoring.insertion_penalties, scoring.unknown_penalties
-    grid = [LatticeWeights(*point) for point in itertools.product(*axes)]
     references = {own.id: normaliser.words(own.words) for own in utterances_of(task, "dev_data")}
     count, unheard = rules_of(task).count, rules_of(task).total(references, {})
-    words, errors = unheard.words, np.full(len(grid), float(unheard.errors))  # so it stays without a lattice
-    for key, lattice, vocabulary in itertools.chain.from_iterable(map(load_lattices, task.inputs("dev_lattices"))):
-        hypotheses = (normaliser.words(vocabulary.best_words(lattice, weights)) for weights in grid)
-        errors += [count(references[key], own).errors - count(references[key], ()).errors for own in hypotheses]
-    rows = [(*point, round(100 * own / max(words, 1), 3)) for point, own in zip(grid, errors, strict=True)]
+
+    def errors_at(points: list[Point]) -> list[float]:
+        errors = np.full(len(points), float(unheard.errors))  # so it stays without a lattice
+        for key, lattice, vocabulary in itertools.chain.from_iterable(map(load_lattices, task.inputs("dev_lattices"))):
+            heard = [vocabulary.best_words(lattice, LatticeWeights(*point)) for point in points]
+            counts = {own: count(references[key], normaliser.words(own)).errors for own in {(), *heard}}
+            errors += [counts[own] - counts[()] for own in heard]
+        return list(errors.tolist())
+
+    axes = weight_axes(scoring.lm_weights, scoring.insertion_penalties)
+    axes.append(Axis("penalty for unknown words", scoring.unknown_penalties))
+    grid = search_grid(axes, errors_at, scoring.max_widenings)
+    note_edges(task, grid)
+    rows = [(*point, round(100 * own / max(unheard.words, 1), 3)) for point, own in grid.rates.items()]
     lines = [",".join([*LatticeWeights._fields, "wer"]), *(",".join(f"{value:g}" for value in row) for row in rows)]
     write_text(task.out / "dev_grid.csv", "\n".join(lines) + "\n")
-    around = uniform_filter(errors.reshape([len(axis) for axis in axes]), 3, mode="nearest")
-    return grid[np.lexsort((around.ravel().round(6), errors))[0]]
+    return LatticeWeights(*grid.best(uniform_filter(grid.table, 3, mode="nearest").round(6)))
 
 
 def run_lattices(task: Task) -> None:

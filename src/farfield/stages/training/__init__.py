@@ -82,7 +82,11 @@ DECLARED = (
         version=1,
         folder="selections",
         facets=("decoding", "lattices"),
-        settings={"scoring": "scoring", "iteration": "the iteration in its name"},
+        settings={
+            "scoring": "scoring",
+            "starting_model": "selection.starting_model",
+            "iteration": "the iteration in its name",
+        },
         outputs=("selection.json",),
         resources=Resources(threads=16, minutes=2, megabytes=400, cost=f"{_COSTS}:select"),
     ),
