@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -6,11 +7,11 @@ from support.engines import both_engines, make_engine, needs_kaldi
 from support.search import fst_of, lattice_paths, within
 
 from farfield.engines.denominators import denominators_in
+from farfield.engines.embedded.acoustic import scorer
 from farfield.engines.embedded.decoding import _blocks
-from farfield.engines.embedded.rescoring import _distinct_pairs
 from farfield.engines.inputs import Features
 from farfield.engines.options import Decoding
-from farfield.engines.protocol import Boost
+from farfield.engines.protocol import Boost, Rivals
 from farfield.errors import InputError
 from farfield.formats.kaldi.archive import read_integer_vectors, read_matrices, write_matrices
 from farfield.formats.kaldi.fst import write_fst
@@ -135,36 +136,35 @@ def test_a_scorer_that_needs_context_gets_it_across_blocks():
     )
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_distinct_pairs_are_those_that_sorting_finds(seed):
-    frame, pdf = np.random.default_rng(seed).integers(0, [[9], [5]], (2, 20 * seed))
-    frames, pdfs, place = _distinct_pairs(frame, pdf.astype(np.int32), 9, 5)
-    assert sorted(5 * frames + pdfs) == list(np.unique(5 * frame + pdf)) and list(frames) == sorted(frames)
-    assert np.array_equal(frames[place], frame) and np.array_equal(pdfs[place], pdf)
-
-
+@pytest.mark.parametrize("with_rival", [False, True])
 @both_engines("decoding", "lattices")
-def test_denominators_in_one_pass_equal_the_separate_passes(engine_name, model, frames, reference, tmp_path):
-    features, lattices, slow = (
-        features_of(tmp_path, frames),
-        [reference / "lda/lat.ark"],
-        make_engine("embedded", tmp_path),
-    )
+def test_denominators_in_one_pass_equal_the_separate_passes(
+    engine_name, with_rival, model, frames, reference, tmp_path
+):
+    features, lattices = features_of(tmp_path, frames), [reference / "lda/lat.ark"]
+    slow, pdf = make_engine("embedded", tmp_path), model.transitions.pdf
     references = dict(list(read_integer_vectors(reference / "lda/ali.txt").items())[1:])
     boost = Boost(0.1, references, model.transitions, Lang(reference / "lang").silence_phones)
+    rivals = Rivals([{key: np.roll(ids, 9) for key, ids in references.items()}], 0.75) if with_rival else None
 
     def doubled(key, posterior):
         return posterior.reweighted(2 * posterior.weights)
 
-    slow.decoding.rescore(model, features, lattices, tmp_path / "lat")
-    expected = denominators_in(tmp_path / "lat", slow.lattices, 0.1, boost, doubled)
-    found = make_engine(engine_name, tmp_path, threads=2).decoding.denominators(
-        model, features, lattices, 0.1, boost, doubled
-    )
+    def dense(posterior):
+        table = np.zeros((posterior.length, model.transitions.num_pdfs))
+        np.add.at(table, (posterior.frames, pdf[posterior.ids]), posterior.weights)
+        return table
+
+    rescore = partial(slow.decoding.rescore, model, features)
+    expected = denominators_in(rescore, slow.lattices, lattices, tmp_path / "lat", 0.1, boost, doubled, rivals)
+    engine = make_engine(engine_name, tmp_path, threads=2)
+    found = engine.decoding.denominators(model, features, lattices, 0.1, boost, doubled, rivals)
     assert list(found) == list(expected) and found.keys() == references.keys()
     for key, own in found.items():
         assert own.words == expected[key].words and own.total == pytest.approx(expected[key].total, abs=0.05)
         assert own.weights.weights.sum() == pytest.approx(2 * len(frames[key]), rel=1e-3)
+        loglikes = scorer(model).loglikes(key, frames[key])[np.arange(len(frames[key])), pdf[references[key]]]
+        assert own.reference_cost == pytest.approx(-loglikes.sum(), rel=1e-4)
+        np.testing.assert_allclose(dense(own.weights), dense(expected[key].weights), atol=0.01)
         if engine_name == "embedded":
-            assert np.array_equal(own.weights.weights, expected[key].weights.weights)
             assert np.array_equal(own.alignment, expected[key].alignment)

@@ -14,7 +14,7 @@ from farfield.engines.inputs import Features
 from farfield.engines.options import BaumWelch
 from farfield.engines.protocol import MmiStatistics
 from farfield.formats.kaldi.archive import write_matrices
-from farfield.formats.kaldi.fmpe import Fmpe
+from farfield.formats.kaldi.fmpe import NINE_AVERAGES, Fmpe
 from farfield.formats.kaldi.gmm import GmmModel, Mixtures
 from farfield.formats.kaldi.posterior import Posterior, read_posteriors
 from farfield.recipe.models import Complement
@@ -81,6 +81,20 @@ def test_offsets_agree_with_the_slow_version(tmp_path):
     for length in (1, 2, 30):
         frames = toy.frames[:length]
         np.testing.assert_allclose(Offsets(toy.fmpe)(frames), slow_offsets(toy.fmpe, frames), atol=1e-5)
+
+
+def test_utterances_end_to_end_do_not_reach_into_each_other(tmp_path):
+    toy, lengths = Toy(tmp_path), [1, 12, 0, 17]
+    fmpe = Fmpe.without_offsets(toy.fmpe.ubm, NINE_AVERAGES)
+    fmpe = replace(fmpe, projection=np.random.default_rng(0).standard_normal(fmpe.projection.shape, np.float32))
+    offsets, frames = Offsets(fmpe), toy.frames[:30].astype(np.float32)
+    pieces = [own for own in np.split(frames, np.cumsum(lengths)) if len(own)]
+    together = offsets(frames, lengths)
+    np.testing.assert_allclose(together, np.concatenate([slow_offsets(fmpe, own) for own in pieces]), atol=1e-4)
+    # The offsets are linear in the projection, so the gradient of their product with anything gives that product.
+    gradient = offsets.gradient_of(frames, lengths, offsets.select(frames), frames)
+    assert (gradient[0] * fmpe.projection).sum() == pytest.approx((together * frames).sum(), rel=1e-3)
+    np.testing.assert_allclose(sum(offsets.gradient(own, offsets.back(own)) for own in pieces), gradient, atol=1e-3)
 
 
 @pytest.mark.parametrize("indirect", [False, True], ids=["fixed model", "through ML re-estimation"])

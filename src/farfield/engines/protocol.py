@@ -145,6 +145,22 @@ class Boost(NamedTuple):
     silence_phones: Sequence[int]
 
 
+class Rivals(NamedTuple):
+    """The base systems of complementary training, whose terms have denominators of their own.
+
+    Each is boosted against that system's hypothesis in place of the reference. With D for the reference's denominator,
+    they enter as D + alpha / Q * (the sum over the Q systems of D - D_q).
+    """
+
+    hypotheses: Sequence[Alignments]
+    alpha: float
+
+    def shares(self, key: str) -> list[tuple[Alignments, float]]:
+        """The systems that have a hypothesis for this utterance, each with its alpha / Q."""
+        present = [own for own in self.hypotheses if key in own]
+        return [(own, self.alpha / len(present)) for own in present]
+
+
 class Denominator(NamedTuple):
     """What sequence training needs of one lattice under the present model."""
 
@@ -155,6 +171,8 @@ class Denominator(NamedTuple):
     words: tuple[int, ...]
     alignment: np.ndarray
     """These two are those of its best path, without the boost."""
+    reference_cost: float
+    """The acoustic cost of the reference alignment."""
 
 
 Weigh = Callable[[str, Posterior], Posterior]
@@ -175,10 +193,12 @@ class DecodingFacet(Protocol):
         acoustic_scale: float,
         boost: Boost,
         weigh: Weigh,
+        rivals: Rivals | None = None,
     ) -> dict[str, Denominator]:
         """`rescore`, and then `posteriors`, `best_words` and `best_alignments` of the lattices that have a reference.
 
-        `weigh` may be called on any thread, as soon as posteriors are known, so that those need not be kept.
+        `weigh` may be called on any thread, as soon as posteriors are known, so that those need not be kept. The
+        transition ids of a frame that share a pdf may come as one entry.
         """
 
 

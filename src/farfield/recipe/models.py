@@ -110,6 +110,10 @@ class Complement(Settings):
     """That term weighs exp(boost) times as much on frames where a base system has the wrong phone."""
     against: tuple[str, ...] = ()
     """The base models. By default, the model of the same name without `_c`."""
+    iteration: int | None = Field(None, ge=0)
+    """The iteration of each base whose hypotheses count. 0 is the model that it started from, and `null` its last."""
+    denominators: Literal["shared", "own"] = "shared"
+    """With `own`, each base's term has a denominator that is boosted against that base's hypothesis. Networks share."""
 
 
 class SequenceTraining(Settings):
@@ -141,5 +145,7 @@ class Fbmmi(SequenceTraining):
     update: BaumWelch = Field(default_factory=BaumWelch)
     gaussians: int = Field(400, ge=2)
     """The size of the UBM from which the offset features come."""
+    context: Literal["frames", "averages"] = "frames"
+    """The nine contexts of an offset: single frames, which reach 4 to each side, or averages that reach 8."""
     learning_rate: float = Field(0.01, gt=0)
     """The largest step of an element of the projection, in deviations of the features."""

@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from farfield.engines.embedded.acoustic import Scorer, scorer
-from farfield.engines.embedded.lattice.frames import boosted_costs, frame_posterior
-from farfield.engines.embedded.lattice.paths import arc_costs, best_alignment, best_words
+from farfield.engines.embedded.lattice.cells import cell_posterior
+from farfield.engines.embedded.lattice.frames import boosted_costs
+from farfield.engines.embedded.lattice.paths import arc_costs, best_arcs
+from farfield.engines.embedded.lattice.sums import arc_posteriors
 from farfield.engines.embedded.rescoring import Rescorer
 from farfield.engines.embedded.search.beam import Search
 from farfield.engines.embedded.search.determinise import determinise
@@ -16,7 +18,7 @@ from farfield.engines.embedded.search.network import lay_out
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import AcousticModel, Features
 from farfield.engines.options import Decoding, Weights
-from farfield.engines.protocol import Boost, DecodingFacet, Denominator, Weigh
+from farfield.engines.protocol import Boost, DecodingFacet, Denominator, Rivals, Weigh
 from farfield.engines.usable_lattices import is_boostable, usable_lattices
 from farfield.formats.kaldi.fst import read_fst
 from farfield.formats.kaldi.lattice import Lattice
@@ -68,21 +70,27 @@ class Facet(DecodingFacet):
         acoustic_scale: float,
         boost: Boost,
         weigh: Weigh,
+        rivals: Rivals | None = None,
     ) -> dict[str, Denominator]:
         """Each lattice is read once, and none is written."""
-        rescored, weights = Rescorer(model, features, self.workspace), Weights(1 / acoustic_scale)
+        rescorer, weights = Rescorer(model, features, self.workspace), Weights(1 / acoustic_scale)
 
-        def one(entry: tuple[str, Lattice]) -> tuple[str, Denominator | None]:
-            key, lattice = entry[0], rescored(*entry)
-            if not is_boostable(key, lattice, boost):
-                return key, None
+        def one(entry: tuple[str, Lattice]) -> tuple[str, Denominator]:
+            key = entry[0]
+            lattice, cells, reference_cost = rescorer.with_path(key, entry[1], boost.references[key])
             costs = arc_costs(lattice, weights)
-            posterior, total = frame_posterior(lattice, boosted_costs(key, lattice, costs, boost))
+            own, total = arc_posteriors(lattice, boosted_costs(key, lattice, costs, boost))
+            mixed = own
+            for hypotheses, share in rivals.shares(key) if rivals else ():
+                against = boosted_costs(key, lattice, costs, boost._replace(references=hypotheses))
+                mixed = mixed + share * (own - arc_posteriors(lattice, against)[0])
+            best = lattice.take(best_arcs(lattice, costs))
+            words = tuple(best.word[best.word != 0].tolist())
             return key, Denominator(
-                weigh(key, posterior), total, best_words(lattice, weights), best_alignment(lattice, weights)
+                weigh(key, cell_posterior(cells, lattice, mixed)), total, words, best.ids, reference_cost
             )
 
-        return {key: own for key, own in self.workspace.each(one, usable_lattices(lattices)) if own}
+        return dict(self.workspace.each(one, (own for own in usable_lattices(lattices) if is_boostable(*own, boost))))
 
 
 def _blocks(scores: Scorer, key: str, frames: np.ndarray) -> Iterator[np.ndarray]:

@@ -19,6 +19,8 @@ from farfield.formats.kaldi.fmpe import Fmpe
 from farfield.formats.kaldi.gmm import GmmModel, GmmStats, Mixtures
 
 BATCH_FRAMES = 1 << 15
+GRADIENT_FRAMES = 1 << 17
+"""A gradient is as large as the projection, so each is summed over many frames."""
 FRAMES_PER_BACKGROUND_GAUSSIAN = 1000
 
 
@@ -33,10 +35,8 @@ class Facet(DiscriminativeFacet):
         return GmmModel(model.transitions, baum_welch.follow(model.mixtures, before, after))
 
     def background_model(self, model: GmmModel, stats: GmmStats, features: Features, gaussians: int) -> Mixtures:
-        ubm, frames = (
-            cluster_gaussians(model.mixtures, stats.occupancy, gaussians),
-            self.workspace.speech(features).frames,
-        )
+        ubm = cluster_gaussians(model.mixtures, stats.occupancy, gaussians)
+        frames = self.workspace.speech(features).frames
         stride = max(1, len(frames) // (FRAMES_PER_BACKGROUND_GAUSSIAN * gaussians))
         occupation = Occupation.of_one_mixture(np.arange(0, len(frames), stride))
         for _ in range(BACKGROUND_ITERATIONS):
@@ -55,17 +55,18 @@ class Facet(DiscriminativeFacet):
             table = baum_welch.indirect_terms(mixtures, mmi_stats.positive, mmi_stats.negative, mmi_stats.aligned)
             terms.append((mmi_stats.alignments, Expectation(mixtures, table)))
 
-        def one(keys: list[str]) -> np.ndarray:
+        def by_features(keys: list[str]) -> np.ndarray:
             frames, rows = speech.gather(keys)
-            expected = np.zeros((len(frames), 2 * mixtures.dim), np.float32)
-            for posteriors, expectation in terms:
-                expected += expectation(frames, Occupation(model.transitions, posteriors, rows))
-            derivatives = expected[:, : mixtures.dim] - expected[:, mixtures.dim :] * frames
-            plain = np.concatenate([speech.before_offsets(key) for key in keys])
-            return offsets.gradient(plain, np.concatenate([offsets.back(derivatives[rows[key]]) for key in keys]))
+            expected = sum(own(frames, Occupation(model.transitions, weights, rows)) for weights, own in terms)
+            return np.asarray(expected[:, : mixtures.dim] - expected[:, mixtures.dim :] * frames)
+
+        def one(keys: list[str]) -> np.ndarray:
+            plain, selection = speech.selected(keys)
+            derivatives = np.concatenate([by_features(own) for own in speech.batches(keys, BATCH_FRAMES)])
+            return offsets.gradient_of(plain, [speech.length(key) for key in keys], selection, derivatives)
 
         total = np.zeros((2, *features.fmpe.projection.shape))
-        for sums in self.workspace.each(one, speech.batches(mmi_stats.weights, BATCH_FRAMES)):
+        for sums in self.workspace.each(one, speech.batches(mmi_stats.weights, GRADIENT_FRAMES)):
             total += sums
         return total
 

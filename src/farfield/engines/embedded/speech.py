@@ -3,23 +3,31 @@
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from farfield.engines.inputs import Features
 from farfield.formats.kaldi.archive import matrix_shapes, read_matrices
 from farfield.formats.local_disk import mapped_array
 from farfield.parallel import ordered_map
 
+if TYPE_CHECKING:
+    from farfield.engines.embedded.offsets import Selection
+
 MAPPED_FROM_BYTES = 5 << 28
 BATCH_FRAMES = 4096
+OFFSET_BATCH_FRAMES = 8192
 
 
 def splice(frames: np.ndarray, left: int, right: int) -> np.ndarray:
     """(T, D) to (T, (left + 1 + right) D), repeating the first and last frames at the ends."""
-    rows = np.arange(len(frames))[:, None] + np.arange(-left, right + 1)
-    return frames.take(rows, axis=0, mode="clip").reshape(len(frames), rows.shape[1] * frames.shape[1])
+    (count, dim), width = frames.shape, (left + 1 + right) * frames.shape[1]
+    if not count:
+        return np.zeros((0, width), frames.dtype)
+    padded = frames.take(np.arange(-left, count + right), axis=0, mode="clip")
+    return as_strided(padded, (count, width), (dim * padded.itemsize, padded.itemsize)).copy()
 
 
 def add_deltas(frames: np.ndarray, order: int) -> np.ndarray:
@@ -59,7 +67,16 @@ def load_static(archives: tuple[Path, ...], scratch: Path) -> Static:
 class Speech:
     """`speech[key]` is one utterance (T, dim), and `speech.frames` all of them, in rows `speech.rows[key]`."""
 
-    def __init__(self, features: Features, scratch: Path, threads: int, static: Static | None = None) -> None:
+    def __init__(
+        self,
+        features: Features,
+        scratch: Path,
+        threads: int,
+        static: Static | None = None,
+        selections: "dict[str, Selection] | None" = None,
+    ) -> None:
+        """`selections` keeps the Gaussians of fMPE for each utterance, which outlast a change of the projection."""
+        self._selections = {} if selections is None else selections
         self.features, self._scratch, self._threads = features, scratch, threads
         self._offsets = None
         if features.fmpe:
@@ -88,10 +105,14 @@ class Speech:
         frames = _allocate(len(self._static), self.dim, self._scratch)
 
         def fill(keys: list[str]) -> None:
-            for key in keys:
-                frames[self.rows[key]] = self._compute(key)
+            if self._offsets is None:
+                for key in keys:
+                    frames[self.rows[key]] = self._compute(key)
+            else:
+                frames[self.rows[keys[0]].start : self.rows[keys[-1]].stop] = self._with_offsets(keys)
 
-        list(ordered_map(fill, self.batches(), self._threads))
+        batches = self.batches(frames=BATCH_FRAMES if self._offsets is None else OFFSET_BATCH_FRAMES)
+        list(ordered_map(fill, batches, self._threads))
         return frames
 
     def gather(self, keys: list[str]) -> tuple[np.ndarray, dict[str, slice]]:
@@ -113,8 +134,22 @@ class Speech:
         return batches
 
     def _compute(self, key: str) -> np.ndarray:
-        frames = self.before_offsets(key)
-        return frames if self._offsets is None else frames + self._offsets(frames)
+        return self.before_offsets(key) if self._offsets is None else self._with_offsets([key])
+
+    def _with_offsets(self, keys: list[str]) -> np.ndarray:
+        assert self._offsets
+        frames, selection = self.selected(keys)
+        return frames + self._offsets(frames, [self.length(key) for key in keys], selection)
+
+    def selected(self, keys: list[str]) -> "tuple[np.ndarray, Selection]":
+        """These utterances before their offsets, end to end, and the Gaussians that fMPE selects for them."""
+        assert self._offsets
+        plain = {key: self.before_offsets(key) for key in keys}
+        for key in keys:
+            if key not in self._selections:
+                self._selections[key] = self._offsets.select(plain[key])
+        parts = [self._selections[key] for key in keys]
+        return np.concatenate(list(plain.values())), parts[0]._make(map(np.concatenate, zip(*parts, strict=True)))
 
     def before_offsets(self, key: str) -> np.ndarray:
         """One utterance with every step but fMPE."""

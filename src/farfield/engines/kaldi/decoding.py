@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from farfield.engines.denominators import denominators_in
@@ -11,7 +12,7 @@ from farfield.engines.kaldi.networks import rescoring
 from farfield.engines.kaldi.pipeline import Command, KaldiError, flags
 from farfield.engines.kaldi.workspace import Part, Workspace
 from farfield.engines.options import Decoding
-from farfield.engines.protocol import Boost, DecodingFacet, Denominator, Weigh
+from farfield.engines.protocol import Boost, DecodingFacet, Denominator, Rivals, Weigh
 from farfield.errors import InputError, some
 from farfield.formats.kaldi.nnet2 import Network
 
@@ -65,14 +66,13 @@ class Facet(DecodingFacet):
         acoustic_scale: float,
         boost: Boost,
         weigh: Weigh,
+        rivals: Rivals | None = None,
     ) -> dict[str, Denominator]:
         from farfield.engines.kaldi.lattices import Facet as Lattices
 
-        rescored = self.workspace.folder / self.workspace.name("lat")
-        self.rescore(model, features, lattices, rescored)
-        found = denominators_in(rescored, Lattices(self.workspace), acoustic_scale, boost, weigh)
-        rescored.unlink()
-        return found
+        rescore, space = partial(self.rescore, model, features), self.workspace
+        scratch = space.folder / space.name("lat")
+        return denominators_in(rescore, Lattices(space), lattices, scratch, acoustic_scale, boost, weigh, rivals)
 
     def _run(self, *commands: Command) -> str:
         """The name of the archive written. These programs report failure when they leave it empty."""

@@ -24,6 +24,7 @@ def read_archive(paths: Path | Iterable[Path], parse: Callable[[Reader], T], wha
             while not reader.at_end():
                 if not reader.skip(b"\n"):
                     yield reader.token(), parse(reader)
+                    reader.release()
 
 
 def write_archive(path: Path, entries: Iterable[tuple[str, T]], emit: Callable[[Writer, T], object]) -> None:

@@ -10,6 +10,8 @@ from farfield.formats.kaldi.stream import Reader, Writer, read_object, write_obj
 
 TOP_GAUSSIANS = 2
 NINE_FRAMES = ":".join(f"{offset},1.0" for offset in range(-4, 5))
+_SPANS = ((-8, -7, -6), (-5, -4), (-3, -2), (-1,), (0,), (1,), (2, 3), (4, 5), (6, 7, 8))
+NINE_AVERAGES = ":".join(";".join(f"{offset},{1 / len(span):.3}" for offset in span) for span in _SPANS)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from farfield.formats.kaldi.archive import read_archive, write_archive
-from farfield.formats.kaldi.lattice import Lattice, gather_runs, joined, offsets_of, run_indices
+from farfield.formats.kaldi.lattice import Lattice, joined, offsets_of
 from farfield.formats.kaldi.lattice_sort import sorted_lattice
 from farfield.formats.kaldi.stream import Reader, Writer, open_reader
 from farfield.parallel import kernel
@@ -52,6 +52,16 @@ def _find_weights(fields: np.ndarray, states: int, rows: np.ndarray) -> tuple[in
     return count, at
 
 
+@kernel
+def _copy_runs(
+    source: np.ndarray, starts: np.ndarray, lengths: np.ndarray, out: np.ndarray, places: np.ndarray
+) -> None:
+    for run in range(len(starts)):
+        start, place = np.uint64(starts[run]), np.uint64(places[run])
+        for step in range(np.uint64(lengths[run])):
+            out[place + step] = source[start + step]
+
+
 def _take_binary(reader: Reader) -> tuple[np.ndarray, int, int, int]:
     """Step over a lattice. Returns a view of its fields, its start, and its numbers of states and of weights."""
     if not reader.skip(_TYPE):
@@ -74,7 +84,8 @@ def _checked(arcs: Lattice, start: int, end: int) -> Lattice:
         raise ValueError("a lattice has a cost that is not a number")
     if arcs.word.min(initial=0) < 0 or arcs.ids.min(initial=1) < 1:
         raise ValueError("a lattice has a negative word or a transition id below 1")
-    return sorted_lattice(arcs.take(np.flatnonzero((costs < np.inf).all(axis=0))), start, end)
+    finite = (costs < np.inf).all(axis=0)
+    return sorted_lattice(arcs if finite.all() else arcs.take(np.flatnonzero(finite)), start, end)
 
 
 def _parse_binary(reader: Reader) -> Lattice:
@@ -83,10 +94,11 @@ def _parse_binary(reader: Reader) -> Lattice:
         return Lattice.empty()
     rows = np.empty((weights, 4), np.int32)
     _find_weights(fields, states, rows)
-    fields = fields.copy()
-    source, target, word, at = rows.T
     costs = fields.view(np.float32)
-    offsets, ids = gather_runs(fields, at + 3, fields[at + 2])
+    no_weight = (costs[rows[:, 3]] == np.inf) & (costs[rows[:, 3] + 1] == np.inf) & (fields[rows[:, 3] + 2] == 0)
+    source, target, word, at = np.ascontiguousarray(rows[~no_weight].T)
+    offsets = offsets_of(lengths := fields[at + 2])
+    _copy_runs(fields, at + 3, lengths, ids := np.empty(offsets[-1], np.int32), offsets)
     return _checked(Lattice(source, target, word, costs[at], costs[at + 1], offsets, ids), start, states)
 
 
@@ -157,7 +169,7 @@ def _fields_of(lattice: Lattice) -> np.ndarray:
     fields[arc_at] = fields[arc_at + 1] = lattice.word[arcs]
     fields[arc_at + 5 + lengths[arcs]] = lattice.target[arcs]
     costs[weight_at], costs[weight_at + 1], fields[weight_at + 2] = lattice.graph_cost, lattice.acoustic_cost, lengths
-    fields[run_indices(weight_at + 3, lengths)] = lattice.ids
+    _copy_runs(lattice.ids, lattice.id_offsets[:-1], lengths, fields, weight_at + 3)
     return fields
 
 

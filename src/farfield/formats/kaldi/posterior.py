@@ -1,7 +1,7 @@
 """Weights of transition ids, frame by frame."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,6 +29,13 @@ class Posterior:
         """The same entries with new weights, less those whose weight is zero."""
         keep = weights != 0
         return Posterior(self.length, self.frames[keep], self.ids[keep], weights[keep].astype(np.float32))
+
+
+def weighted_sum(terms: Sequence[tuple[Posterior, float]]) -> Posterior:
+    """The entries of all, each times its factor. An id may come more than once in a frame."""
+    frames, ids = (np.concatenate([getattr(own, name) for own, _ in terms]) for name in ("frames", "ids"))
+    weights, order = np.concatenate([factor * own.weights for own, factor in terms]), np.argsort(frames, kind="stable")
+    return Posterior(terms[0][0].length, frames[order], ids[order], weights[order].astype(np.float32))
 
 
 def _parse_text(line: bytes) -> Posterior:

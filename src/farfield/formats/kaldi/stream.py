@@ -15,6 +15,7 @@ from farfield.formats.kaldi.matrix_forms import from_codes, from_quartiles, text
 
 T = TypeVar("T")
 BINARY = b"\0B"
+RELEASED_AT_ONCE = 1 << 24
 _FLOATS: dict[str, np.dtype] = {"F": np.dtype("<f4"), "D": np.dtype("<f8")}
 
 
@@ -24,6 +25,14 @@ class Reader:
     def __init__(self, data: bytes | mmap.mmap, position: int = 0) -> None:
         self.data = data
         self.position = position
+        self._released = 0
+
+    def release(self) -> None:
+        """Give back the mapped pages that have been read, which would count as the process's memory."""
+        end = min(self.position, len(self.data)) // RELEASED_AT_ONCE * RELEASED_AT_ONCE
+        if end > self._released and isinstance(self.data, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+            self.data.madvise(mmap.MADV_DONTNEED, self._released, end - self._released)
+            self._released = end
 
     def at_end(self) -> bool:
         return self.position >= len(self.data)

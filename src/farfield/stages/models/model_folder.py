@@ -101,9 +101,9 @@ class ModelFolder:
             fmpe=Fmpe.read(offsets) if offsets else None,
         )
 
-    def training_features(self, archives: Sequence[Path]) -> Features:
+    def training_features(self, archives: Sequence[Path], iteration: int | None = None) -> Features:
         """With the training speakers' transforms and vectors, if it was trained on them."""
-        return with_vectors_of([self.path], self.features(archives, Transforms.read([self.path])))
+        return with_vectors_of([self.path], self.features(archives, Transforms.read([self.path]), iteration))
 
     def hybrid_input(self, archives: Sequence[Path], kind: str) -> Features:
         """The input of a model that starts from this GMM. See `Hybrid.input`."""

@@ -1,6 +1,7 @@
 """The signed frame weights of boosted MMI and of complementary training. Every kind of model is updated from these."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,6 +31,26 @@ def supervision(
     return [(reference, own), *against]
 
 
+def _summed_by_pdf(parts: Sequence[Posterior], transitions: Transitions) -> Posterior:
+    frames, ids, weights = (
+        np.concatenate([getattr(own, name) for own in parts]) for name in ("frames", "ids", "weights")
+    )
+    cells = frames.astype(np.int64) * transitions.num_pdfs + transitions.pdf[ids]
+    order = np.argsort(cells, kind="stable")
+    starts = np.flatnonzero(np.diff(cells[order], prepend=-1))
+    first = order[starts]
+    return Posterior(
+        parts[0].length, frames[first], ids[first], np.add.reduceat(weights[order], starts, dtype=np.float64)
+    )
+
+
+def _without_negatives(denominator: Posterior, transitions: Transitions) -> Posterior:
+    """A difference of denominators may be negative. The updates need a distribution on each frame."""
+    summed = _summed_by_pdf([denominator], transitions)
+    weights = np.maximum(summed.weights, 0)
+    return summed.reweighted(weights / np.bincount(summed.frames, weights)[summed.frames])
+
+
 def signed_weights(
     reference: np.ndarray,
     denominator: Posterior,
@@ -38,15 +59,12 @@ def signed_weights(
     transitions: Transitions,
 ) -> Posterior:
     """The objective's derivative by each frame's scaled log likelihoods, with one entry for each frame and pdf."""
-    terms, times = supervision(reference, rivals, complement, transitions), np.arange(len(reference))
-    frames = np.concatenate([denominator.frames, *[times] * len(terms)])
-    ids = np.concatenate([denominator.ids, *(alignment for alignment, _ in terms)])
-    weights = np.concatenate([-denominator.weights, *(weights for _, weights in terms)])
-    cells = frames.astype(np.int64) * transitions.num_pdfs + transitions.pdf[ids]
-    _, first, inverse = np.unique(cells, return_index=True, return_inverse=True)
-    sums = np.bincount(inverse, weights)
-    merged = Posterior(len(reference), frames[first].astype(np.int32), ids[first], sums)
-    return merged.reweighted(sums * (np.abs(sums) > NEGLIGIBLE))
+    if denominator.weights.min(initial=0) < 0:
+        denominator = _without_negatives(denominator, transitions)
+    terms = supervision(reference, rivals, complement, transitions)
+    parts = [replace(Posterior.of_alignment(alignment), weights=weights) for alignment, weights in terms]
+    merged = _summed_by_pdf([replace(denominator, weights=-denominator.weights), *parts], transitions)
+    return merged.reweighted(merged.weights * (np.abs(merged.weights) > NEGLIGIBLE))
 
 
 def positive_part(weights: Posterior) -> Posterior:

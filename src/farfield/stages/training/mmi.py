@@ -24,6 +24,8 @@ UPDATES = {
     "tdnn_bmmi": "mmi_dnn",
 }
 """For each kind, the module whose `update` is an `Update`."""
+NETWORK_CURVE_FRAMES = 250_000
+"""A network makes its own frame weights as it learns, so it is evaluated only for the curve, on a sample."""
 
 
 class Update(Protocol):
@@ -44,20 +46,22 @@ def run(task: Task) -> None:
     update: Update = importlib.import_module(f"{__package__}.{UPDATES[kind]}").update
     objective = MmiObjective(task, settings)
     start, family = objective.start, objective.start.description["family"]
+    frames = None
     if family in ("dnn", "tdnn"):
         choose_device(task)
+        frames = NETWORK_CURVE_FRAMES
     model, features = start.model(), start.training_features(objective.data.archives)
-    evaluation = objective.evaluate(model, features)
+    evaluation = objective.evaluate(model, features, frames)
     write_json(task.out / "start.json", evaluation.row)
     if checkpoint.done:
         task.say(f"resuming after iteration {checkpoint.done}")
         model = read_model(family, task.kept / f"{checkpoint.done}.mdl")
         if (offsets := task.kept / f"{checkpoint.done}.fmpe").exists():
             features = replace(features, fmpe=Fmpe.read(offsets))
-        evaluation = objective.evaluate(model, features)
+        evaluation = objective.evaluate(model, features, frames)
     for iteration in range(checkpoint.done + 1, settings.iterations + 1):
         model, features = update(objective, model, features, evaluation, iteration)
-        evaluation = objective.evaluate(model, features)
+        evaluation = objective.evaluate(model, features, frames)
         model.write(task.kept / f"{iteration}.mdl")
         if features.fmpe:
             features.fmpe.write(task.kept / f"{iteration}.fmpe")
@@ -72,5 +76,6 @@ def run(task: Task) -> None:
         shutil.copyfile(file, task.out / file.name)
         if file.stem == str(settings.iterations):
             shutil.copyfile(file, task.out / f"final{file.suffix}")
+    shutil.copyfile(start.path / "final.mdl", task.out / "0.mdl")
     start.hand_on(task.out, "tree", "ali.ark", "final.alimdl", SPEAKER_VECTORS, *transforms.FILES)
     describe_model(task.out, family, features, checkpoint.curve)

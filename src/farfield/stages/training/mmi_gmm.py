@@ -5,7 +5,7 @@ from dataclasses import replace
 from farfield.compat import former_arguments
 from farfield.engines.inputs import AcousticModel, Features
 from farfield.engines.protocol import MmiStatistics
-from farfield.formats.kaldi.fmpe import Fmpe
+from farfield.formats.kaldi.fmpe import NINE_AVERAGES, NINE_FRAMES, Fmpe
 from farfield.formats.kaldi.gmm import GmmModel, GmmStats
 from farfield.recipe.models import Bmmi, Fbmmi
 from farfield.stages.training.frame_weights import covering, negative_part, positive_part
@@ -34,7 +34,8 @@ def _step_features(
     )
     if features.fmpe is None:
         ubm = engine.discriminative.background_model(model, before, features, settings.gaussians)
-        features = replace(features, fmpe=Fmpe.without_offsets(ubm))
+        expansion = NINE_FRAMES if settings.context == "frames" else NINE_AVERAGES
+        features = replace(features, fmpe=Fmpe.without_offsets(ubm, expansion))
     moved = replace(
         features, fmpe=engine.discriminative.step_projection(model, features, mmi_stats, settings.learning_rate)
     )

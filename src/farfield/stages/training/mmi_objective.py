@@ -9,11 +9,10 @@ import numpy as np
 from farfield.compat import former_arguments
 from farfield.engines.inputs import AcousticModel, Features
 from farfield.engines.options import Weights
-from farfield.engines.protocol import Boost
+from farfield.engines.protocol import Boost, Rivals
 from farfield.errors import InputError
 from farfield.formats.kaldi.archive import Alignments
-from farfield.formats.kaldi.lattice import Lattice
-from farfield.formats.kaldi.lattice_io import index_lattices, read_lattices, write_lattices
+from farfield.formats.kaldi.lattice_io import index_lattices
 from farfield.formats.kaldi.posterior import Posterior
 from farfield.jobs.task import Task
 from farfield.recipe.models import SequenceTraining
@@ -38,26 +37,33 @@ class MmiObjective:
         self.task, self.settings, self.engine = task, settings, task.engine
         self.data, self.start = TrainingSet(task), ModelFolder(task.input("start"))
         self.lattices = task.inputs("lattices", LATTICES)
-        self._rescored, self._paths = task.kept / "rescored.ark", task.kept / "references.ark"
         self._weights = Weights(1 / settings.acoustic_scale)
         found = {key for path in self.lattices for key in index_lattices(path)}
         self.references = {key: ids for key, ids in self.data.fitting(self.start.alignments).items() if key in found}
         if not self.references:
             raise InputError("no training utterance has both an alignment and a denominator lattice")
-        order = [key for key in self.data.lengths if key in self.references]
-        write_lattices(self._paths, ((key, Lattice.of_alignment(self.references[key])) for key in order))
+        self._skipped: set[str] = set()
         bases = task.inputs("bases")
         self._rivals = [self._hypotheses(base, task.inputs(f"lattices_{i}", LATTICES)) for i, base in enumerate(bases)]
 
     def _hypotheses(self, path: Path, lattices: Sequence[Path]) -> Alignments:
         """A base system's best paths through its own lattices, in the transition ids of the model in training."""
-        base = ModelFolder(path)
-        self.engine.decoding.rescore(base.model(), base.training_features(self.data.archives), lattices, self._rescored)
-        best = self.engine.lattices.best_alignments([self._rescored], self._weights)
-        if base.tree == self.start.tree:
-            return best
-        whole = {key: ids for key, ids in best.items() if base.transitions.ends_a_phone(ids)}
-        return self.engine.alignment.convert(whole, base.transitions, self.start.transitions, self.start.tree)
+        base, iteration = ModelFolder(path), self.settings.complement.iteration if self.settings.complement else None
+        trained = len(base.description["curve"]) if (path / "1.mdl").exists() else 0
+        if iteration is not None and iteration > trained:
+            key = f"models.{self.task.name.rpartition('.')[2]}.complement.iteration"
+            raise InputError(f"{key} is {iteration}, but {path} has {trained} iterations of sequence training.")
+        rescored = self.task.kept / "rescored.ark"
+        if iteration != 0:  # the lattices have the costs of the model that made them
+            features = base.training_features(self.data.archives, iteration)
+            self.engine.decoding.rescore(base.model(iteration), features, lattices, rescored)
+            lattices = [rescored]
+        best = self.engine.lattices.best_alignments(lattices, self._weights)
+        rescored.unlink(missing_ok=True)
+        if base.tree != self.start.tree:
+            whole = {key: ids for key, ids in best.items() if base.transitions.ends_a_phone(ids)}
+            best = self.engine.alignment.convert(whole, base.transitions, self.start.transitions, self.start.tree)
+        return best
 
     def rivals(self, key: str) -> list[np.ndarray]:
         return [hypotheses[key] for hypotheses in self._rivals if key in hypotheses]
@@ -66,16 +72,19 @@ class MmiObjective:
         reference, complement = self.references[key], self.settings.complement
         return signed_weights(reference, denominator, self.rivals(key), complement, self.start.transitions)
 
-    def evaluate(self, model: AcousticModel, features: Features) -> MmiEvaluation:
-        engine, scale, lang = self.engine, self.settings.acoustic_scale, self.data.lang
-        engine.decoding.rescore(model, features, [self._paths], self._rescored)
-        costs = {key: float(path.acoustic_cost.sum()) for key, path in read_lattices(self._rescored)}
-        boost = Boost(self.settings.boost, self.references, model.transitions, lang.silence_phones)
-        found = engine.decoding.denominators(model, features, self.lattices, scale, boost, self.weights)
+    def evaluate(self, model: AcousticModel, features: Features, frames: int | None = None) -> MmiEvaluation:
+        """On all speech, or on about so many frames of it, which are the same ones each time."""
+        scale, lang, complement = self.settings.acoustic_scale, self.data.lang, self.settings.complement
+        step = max(1, sum(map(len, self.references.values())) // frames) if frames else 1
+        references = {key: self.references[key] for key in sorted(self.references)[::step]}
+        boost = Boost(self.settings.boost, references, model.transitions, lang.silence_phones)
+        rivals = Rivals(self._rivals, complement.alpha) if complement and complement.denominators == "own" else None
+        found = self.engine.decoding.denominators(model, features, self.lattices, scale, boost, self.weights, rivals)
+        self._skipped = references.keys() - found.keys()
         frames = sum(len(self.references[key]) for key in found)
         best = spell({key: own.words for key, own in found.items()}, lang)
         row = {
-            "objective": sum(-scale * costs[key] - own.total for key, own in found.items()) / max(frames, 1),
+            "objective": sum(-scale * own.reference_cost - own.total for own in found.values()) / max(frames, 1),
             "lattice_wer": word_error_rate([own for own in self.data.utterances if own.id in found], best),
         }
         if self._rivals:
@@ -90,4 +99,7 @@ class MmiObjective:
 
     @former_arguments(standing="evaluation")
     def report(self, evaluation: MmiEvaluation) -> None:
-        self.task.note("skipped: no alignment, or a missing or empty lattice", self.data.lost(evaluation.weights))
+        self.task.note(
+            "skipped: no alignment, or a missing or empty lattice",
+            self.data.lost(self.references.keys() - self._skipped),
+        )

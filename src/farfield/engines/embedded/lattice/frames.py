@@ -53,10 +53,10 @@ def _count_errors(
 ) -> None:
     """`phone` is 0 for the ids that never count."""
     for arc in range(len(starts)):
-        count = 0
-        for step in range(offsets[arc + 1] - offsets[arc]):
-            said = phone[ids[offsets[arc] + step]]
-            count += said != 0 and said != truth[starts[arc] + step]
+        count, first, frame = 0, np.uint64(offsets[arc]), np.uint64(starts[arc])
+        for step in range(np.uint64(offsets[arc + 1] - offsets[arc])):
+            said = phone[np.uint32(ids[first + step])]
+            count += (said != 0) & (said != truth[frame + step])
         counts[arc] = count
 
 
