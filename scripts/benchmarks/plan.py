@@ -13,6 +13,7 @@ from farfield.workflow.cost.per_run import estimate, summary
 from farfield.workflow.pending import PendingJobs
 from farfield.workflow.request import Plan
 from farfield.workflow.scheduling.steps import CLUSTER_CORES
+from farfield.workflow.shards import CLUSTER_SHARDS, shard_count
 
 CORPORA = {  # channels, and the speakers of each set with its hours, estimated from the numbers of utterances
     "reverb": (8, {"train": (17.5, 92), "dev": (3.3, 25), "eval": (5.4, 38)}),
@@ -35,7 +36,8 @@ def _plan_of(name: str) -> Plan:
     }
     facts = CorpusFacts(name, dict.fromkeys([*sets, "lexicon", "lm"], "any"), summaries, ngrams=NGRAMS)
     recipe = load_recipe(name, "paper", [], Path())
-    goals = plan_targets(Planner(recipe, facts, lambda _: "embedded"), [])
+    counts = {subset: shard_count(*size, CLUSTER_SHARDS) for subset, size in sets.items()}
+    goals = plan_targets(Planner(recipe, facts, lambda _: "embedded", first_shard_counts=counts), [])
     return Plan(goals, {}, [], recipe, sets, Workload(0, channels, RATE, WORDS))
 
 

@@ -1,11 +1,14 @@
 """Another number of shards reruns nothing, and splits only the work that is new."""
 
 import shutil
+from collections import Counter
 
 import pytest
 from support.commands import catch_up, farfield, pretend, reasons
 from support.runs import plan_of, table
 
+from farfield.formats.atomic import read_json, write_json
+from farfield.workflow import shards
 from farfield.workflow.status import Status
 
 
@@ -19,6 +22,45 @@ def test_no_job_but_a_shard_changes_its_identity(recipe, first, then, tiny_corpu
     whole = [{job.output: job.identity for job in jobs if not job.is_shard} for jobs in (before, after)]
     assert whole[0] == whole[1]
     assert (len(after) - len(whole[1])) * first == (len(before) - len(whole[0])) * then > 0
+
+
+@pytest.mark.parametrize(
+    ("hours", "speakers", "cores", "on_cluster", "count"),
+    [
+        (0.7, 40, 2, False, 1),
+        (0.7, 40, 8, False, 2),
+        (0.7, 40, 2, True, 4),
+        (0.01, 40, 64, False, 1),
+        (15.8, 250, 2, False, 8),
+        (15.8, 250, 2, True, 16),
+        (15.8, 3, 2, True, 3),
+    ],
+)
+def test_the_number_follows_the_length_and_the_machine(hours, speakers, cores, on_cluster, count):
+    assert shards.shard_count(hours, speakers, shards.shards_at_once(cores, on_cluster)) == count
+
+
+@pytest.mark.parametrize("released", [False, True])
+def test_each_set_keeps_its_number_on_another_machine(released, tiny_corpus, tmp_path, monkeypatch):
+    system, chosen = "ds.mfcc.lda_bmmi.rescore", ["shards=null"]
+    counts = iter([3, 2, 1])
+    monkeypatch.setattr(shards, "shard_count", lambda *_: next(counts, 4))
+    jobs = pretend(tiny_corpus, tmp_path, system, overrides=["shards=3"] if released else chosen)
+    split = Counter(job.name.split("/")[1] for job in jobs if job.name.startswith("ds.mfcc/"))
+    assert split == ({"train": 3, "dev": 3, "eval": 3} if released else {"train": 3, "dev": 2, "eval": 1})
+    if released:
+        stamp = read_json(tmp_path / "farfield.json")
+        write_json(tmp_path / "farfield.json", {key: stamp[key] for key in ("format", "engines")})
+
+    assert reasons(tiny_corpus, tmp_path, system, overrides=chosen).keys() <= {"results"}
+    assert reasons(tiny_corpus, tmp_path, f"{system}.mbr", overrides=chosen).keys() == {
+        f"scores/{system}.mbr",
+        "results",
+    }
+    for folder in ("audio", "features", "lattices"):
+        shutil.rmtree(tmp_path / folder)
+    for given in ("null", 1, 2, 5):
+        assert reasons(tiny_corpus, tmp_path, system, overrides=[f"shards={given}"]).keys() <= {"results"}
 
 
 def test_seeds_keep_their_identities_too(tiny_corpus, tmp_path):

@@ -33,7 +33,7 @@ class Job:
     shortcuts: Collection[str] = ()
     """Roles of inputs that save time and change no result. They are no part of the identity."""
     first_shard_count: int | None = None
-    """Set if the work directory began with another number of shards. A job that gathers shards is identified as if
+    """Set in a shard if its set began with another number of them. A job that gathers shards is identified as if
     there were still that many, so that a change of the number reruns nothing."""
     ngrams: int = 0
     """The size of the LM that it compiles, from which its memory and time follow. It is no part of the identity."""
@@ -61,9 +61,14 @@ class Job:
 
     @cached_property
     def identity(self) -> str:
-        if self.first_shard_count and not self.is_shard:
-            return self._digest({}, lambda job: job._first_shards if job.name.endswith("/1") else [])
-        return self._digest({}, lambda job: [job.identity])
+        return self._digest({}, lambda job: [job.identity] if self.is_shard else job._as_gathered)
+
+    @property
+    def _as_gathered(self) -> list[str]:
+        """After a change of their number, the first shard stands for all the former ones."""
+        if not self.first_shard_count:
+            return [self.identity]
+        return self._first_shards if self.name.endswith("/1") else []
 
     @cached_property
     def _first_shards(self) -> list[str]:

@@ -145,7 +145,7 @@ def load_recipe(
         raise InputError(f"{path}, with its overrides:\n{explain(error, merged)}") from error
     except ValueError as error:
         raise InputError(f"{path}, with its overrides:\n  {error}") from error
-    if checked.shards > MOST_SHARDS:
+    if checked.shards and checked.shards > MOST_SHARDS:
         raise InputError(f"{path}: shards is {checked.shards:,}, and the limit is {MOST_SHARDS:,}.")
     anchored = {name: own.with_paths_from(homes.get(name, base)) for name, own in checked.frontends.items()}
     recognisers = {

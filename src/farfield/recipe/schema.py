@@ -142,8 +142,9 @@ class Recipe(Settings):
     synthesis: Synthesis | None = None
     lang: str | None = None
     """A Kaldi lang directory, in place of the corpus's lexicon. Its G.fst, if it has one, is the decoding LM."""
-    shards: int = Field(16, ge=1)
-    """One-pass stages split each set into this many jobs. It changes no result, and reruns nothing."""
+    shards: int | None = Field(None, ge=1)
+    """One-pass stages split each set into this many jobs. It changes no result, and reruns nothing. Without it, the
+    first run in a work directory chooses a number for each set, from its length and the cores."""
     engines: dict[str, Literal["kaldi", "embedded"]] = Field(default_factory=dict)
     """Engines for single stages, whatever `--engine` says: `engines.decode=kaldi`."""
     device: Device = "auto"

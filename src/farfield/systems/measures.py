@@ -71,11 +71,11 @@ def measures(plan: Planner, frontend: str) -> Job:
             plan.job(
                 "measure",
                 f"{frontend}/{plan.set_name(subset)}/{shard}",
-                {**_how(plan), "source": own.source, "shard": [shard, plan.recipe.shards]},
+                {**_how(plan), "source": own.source, "shard": [shard, plan.shard_count(subset)]},
                 data=speech.data(plan, subset),
                 audio=None if own.trivial else speech.audio(plan, frontend, subset, shard),
             )
-            for shard in plan.shards
+            for shard in plan.shards_of(subset)
         ]
     metrics = [
         settings.own[name].metric(name) if name in settings.own else MEASURES[name].metric for name in settings.names

@@ -46,13 +46,20 @@ class Planner:
     made: dict[tuple[Any, ...], Any] = field(default_factory=dict)
     recipe_with: Callable[[Sequence[str]], Recipe] | None = field(default=None, kw_only=True)
     """Loads the recipe again with more overrides, for the variants of a system."""
-    first_shard_count: int | None = field(default=None, kw_only=True)
-    """The number of shards with which the work directory began."""
+    first_shard_counts: Mapping[str, int] = field(default_factory=dict, kw_only=True)
+    """The number of shards with which the work directory began each set, by the set's name."""
     is_finished: Callable[[Job], bool] = field(default=lambda job: False, kw_only=True)
+
+    def shard_count(self, role: str) -> int:
+        return self.recipe.shards or self.first_shard_counts.get(self.set_name(role), 1)
+
+    def shards_of(self, role: str) -> range:
+        return range(1, self.shard_count(role) + 1)
 
     @property
     def shards(self) -> range:
-        return range(1, self.recipe.shards + 1)
+        """Those of the set that has the most."""
+        return max(map(self.shards_of, self.corpus.sets), key=len)
 
     @property
     def rate(self) -> int:
@@ -113,12 +120,21 @@ class Planner:
         job = Job(stage, name, engine, {key: value for key, value in settings.items() if value is not None}, given)
         if needs_torch(job) and self.recipe.device != "auto":
             job = replace(job, settings={**job.settings, "device": self.recipe.device})
-        if self.first_shard_count in (None, self.recipe.shards):
-            return job
-        if job.is_shard:  # in a folder of its own, so that the inputs of finished jobs stay as they were
-            folder, _, number = name.rpartition("/")
-            name = f"{folder}/of{self.recipe.shards}/{number}"
-        return replace(job, name=name, first_shard_count=self.first_shard_count)
+        return self._split_anew(job) if job.is_shard and self.recipe.shards else job
+
+    def _split_anew(self, shard: Job) -> Job:
+        """Shards of another number lie in a folder of their own, so that the inputs of finished jobs stay."""
+        first = self.first_shard_counts.get(_set_behind(shard))
+        if first in (None, self.recipe.shards):
+            return shard
+        folder, _, number = shard.name.rpartition("/")
+        return replace(shard, name=f"{folder}/of{self.recipe.shards}/{number}", first_shard_count=first)
+
+
+def _set_behind(shard: Job) -> str:
+    if earlier := next((job for job in shard.parents if job.is_shard), None):
+        return _set_behind(earlier)
+    return next((job.name for job in shard.parents if job.stage == "data"), "")
 
 
 def once(

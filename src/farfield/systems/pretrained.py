@@ -115,7 +115,8 @@ def words(plan: Planner, name: Name, subset: str) -> list[Job]:
     speech.check_audio(plan, name.frontend, subset)
     stage, own = _decoding(plan, name.recogniser)
     parts = min(MOST_PARTS, max(1, math.floor(plan.corpus.sets[subset].seconds / PART_SECONDS)))
-    audio = None if frontend.trivial else [speech.audio(plan, name.frontend, subset, shard) for shard in plan.shards]
+    shards = () if frontend.trivial else plan.shards_of(subset)
+    audio = [speech.audio(plan, name.frontend, subset, shard) for shard in shards]
     return [
         plan.job(
             stage,

@@ -111,7 +111,7 @@ def _decoded(plan: Planner, system: System, subset: str) -> list[Job]:
             speaker_vectors=vectors[shard - 1 : shard],
             **inputs,
         )
-        for shard, features in zip(plan.shards, _features(plan, system, subset), strict=True)
+        for shard, features in enumerate(_features(plan, system, subset), 1)
     ]
 
 
@@ -140,7 +140,7 @@ def _rescored(plan: Planner, system: System, subset: str, grammar: str) -> list[
     name = f"{system}{'.unpruned' * (grammar == 'main')}/{plan.set_name(subset)}"
     return [
         plan.job("rescore", f"{name}/{shard}", {}, lattices=own, old=old, new=new)
-        for shard, own in zip(plan.shards, decoded, strict=True)
+        for shard, own in enumerate(decoded, 1)
     ]
 
 

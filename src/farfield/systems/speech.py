@@ -117,7 +117,7 @@ def activity(plan: Planner, subset: str) -> Job | None:
 
 @once
 def audio(plan: Planner, frontend: str, subset: str, shard: int) -> Job:
-    settings = {**_frontend_settings(plan, frontend), "shard": [shard, plan.recipe.shards]}
+    settings = {**_frontend_settings(plan, frontend), "shard": [shard, plan.shard_count(subset)]}
     name = f"{frontend}/{plan.set_name(subset)}/{shard}"
     inputs = {"data": data(plan, subset), "prior": prior(plan, frontend)}
     if plan.recipe.frontends[frontend].takes_context:
@@ -137,9 +137,9 @@ def features(plan: Planner, frontend: str, kind: str, subset: str, speed: float 
         plan.job(
             "features",
             f"{frontend}.{kind}/{plan.set_name(subset)}{f'-speed{speed:g}' if speed else ''}/{shard}",
-            {**own, "shard": [shard, plan.recipe.shards]},
+            {**own, "shard": [shard, plan.shard_count(subset)]},
             data=data(plan, subset),
             audio=None if settings.trivial else audio(plan, frontend, subset, shard),
         )
-        for shard in plan.shards
+        for shard in plan.shards_of(subset)
     ]

@@ -160,7 +160,7 @@ def denominator(plan: Planner, own: Trained) -> list[Job]:
     inputs = {"model": model(plan, own), "graph": graph(plan, own, "weak")}
     return [
         plan.job("denominator", f"{own}/{shard}", settings, kind, features=features, **inputs)
-        for shard, features in zip(plan.shards, training_features(plan, own), strict=True)
+        for shard, features in enumerate(training_features(plan, own), 1)
     ]
 
 

@@ -22,7 +22,7 @@ from farfield.workflow.corpus import corpus_facts, lexicon_size
 from farfield.workflow.moves import MovePlanner
 from farfield.workflow.reads import check_unchanged, stamps_in
 from farfield.workflow.results import with_results
-from farfield.workflow.shards import first_shard_count
+from farfield.workflow.shards import first_shard_counts, shards_at_once
 from farfield.workflow.workdir import PRIVATE, identity_in, keep_apart, open_existing, read_stamp, write_stamp
 
 LAST_REQUEST = f"{PRIVATE}/request.json"
@@ -131,22 +131,26 @@ def _workload(recipe: Recipe, facts: CorpusFacts) -> Workload:
     return Workload(0, largest.channels, recipe.audio.sample_rate or largest.rate, words)
 
 
-def make_plan(request: Request, recipe: Recipe, record: bool = True) -> Plan:
-    """With `record`, the work directory is stamped, and remembers the request, the engines and the corpus's check."""
+def make_plan(request: Request, recipe: Recipe, record: bool = True, *, at_once: int | None = None) -> Plan:
+    """With `record`, the work directory is stamped, and remembers the request, the engines and the corpus's check.
+
+    `at_once` is how many shards the run can work on at a time. It counts only for sets that are new there.
+    """
     before = stamps_in(Path(recipe.corpus).resolve()) if recipe.corpus else {}
     with cached_digests(request.workdir / DIGESTS, save=record):
-        plan = _planned(request, recipe, record)
+        plan = _planned(request, recipe, record, at_once or shards_at_once())
     check_unchanged(before, plan.jobs)
     return plan
 
 
-def _planned(request: Request, recipe: Recipe, record: bool) -> Plan:
+def _planned(request: Request, recipe: Recipe, record: bool, at_once: int) -> Plan:
     workdir, kept = request.workdir, read_stamp(request.workdir)["engines"]
     facts, notes = corpus_facts(recipe, workdir / PRIVATE / "corpus.json", record)
     choice = EngineChoice(request.engine, recipe.engines, kept)
     has_torch = importlib.util.find_spec("torch") is not None
     planner = MovePlanner(recipe, facts, choice, has_torch, workdir=workdir, remember=record)
-    planner.first_shard_count = first_shard_count(workdir)
+    sizes = _sizes(recipe, facts)
+    planner.first_shard_counts, shards = first_shard_counts(workdir, sizes, recipe.shards, at_once)
     planner.is_finished = lambda job: identity_in(workdir / job.output) == job.identity
     planner.recipe_with = lambda more: replace(request, overrides=[*request.overrides, *more]).load()
     goals = plan_targets(planner, request.targets)
@@ -154,6 +158,6 @@ def _planned(request: Request, recipe: Recipe, record: bool) -> Plan:
     left_out = list(planner.notes)
     goals = with_results(planner, goals, request.targets, workdir, Path(request.recipe).name, notes, request.command())
     if record:
-        write_stamp(workdir, {**kept, **engines})
+        write_stamp(workdir, {**kept, **engines}, shards)
         request.save()
-    return Plan(goals, engines, [*notes, *left_out], recipe, _sizes(recipe, facts), _workload(recipe, facts))
+    return Plan(goals, engines, [*notes, *left_out], recipe, sizes, _workload(recipe, facts))

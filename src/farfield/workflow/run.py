@@ -23,6 +23,7 @@ from farfield.workflow.request import Plan, Request, make_plan
 from farfield.workflow.scheduling.launch import launch
 from farfield.workflow.scheduling.passed_on import purpose_of
 from farfield.workflow.scheduling.steps import CLUSTER_CORES, run_folder, steps_of
+from farfield.workflow.shards import shards_at_once
 from farfield.workflow.workdir import locked, read_stamp
 
 
@@ -53,6 +54,10 @@ class Run:
     def _most_cores(self) -> int:
         return self.cores or (CLUSTER_CORES if self._on_cluster else available_cores())
 
+    @property
+    def _at_once(self) -> int:
+        return shards_at_once(self.cores, self._on_cluster)
+
     def _recipe(self) -> Recipe:
         recipe = self.request.load()  # it may declare stages
         for stage in set(self.rerun) - set(STAGES):
@@ -73,7 +78,7 @@ class Run:
     def describe(self) -> None:
         """The dry run, which prints the jobs that would run, why, and at what cost. It writes nothing."""
         request = self.request
-        plan = make_plan(request, self._recipe(), record=False)
+        plan = make_plan(request, self._recipe(), record=False, at_once=self._at_once)
         work = self._introduce(plan, record=False)
         for line in replacement_notice(work, plan.recipe, request, Request.last_in(request.workdir)):
             print(line)
@@ -96,7 +101,7 @@ class Run:
             read_stamp(request.workdir)
             with locked(request.workdir) as lock:
                 former = Request.last_in(request.workdir)
-                plan = make_plan(request, recipe, running or not former)
+                plan = make_plan(request, recipe, running or not former, at_once=self._at_once)
                 work = self._introduce(plan, running)
                 if running:
                     prepare_jobs(work.pending)

@@ -1,5 +1,6 @@
-"""A work directory: its format stamp, its lock, and the engines that it has settled on."""
+"""A work directory: its format stamp, its lock, and the engines and numbers of shards that it has settled on."""
 
+import operator
 import os
 import re
 import time
@@ -49,6 +50,8 @@ def read_stamp(folder: Path) -> dict[str, Any]:
     try:
         stamp = read_json(path)
         version, _ = int(stamp["format"]), dict(stamp["engines"])
+        if min(map(operator.index, dict(stamp.get("shards", {})).values()), default=1) < 1:
+            raise ValueError("a set has no shards")
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged ({error}). Restore it, or choose another --workdir.") from error
     if version > FORMAT:
@@ -70,8 +73,9 @@ def identity_in(folder: Path) -> str | None:
     return record["identity"] if (record := read_record(folder)) else None
 
 
-def write_stamp(folder: Path, engines: dict[str, str]) -> None:
-    write_json(folder / STAMP, {"format": FORMAT, "engines": dict(sorted(engines.items()))})
+def write_stamp(folder: Path, engines: dict[str, str], shards: dict[str, int] | None = None) -> None:
+    table = {} if shards is None else {"shards": shards}
+    write_json(folder / STAMP, {"format": FORMAT, "engines": dict(sorted(engines.items())), **table})
 
 
 def _named_in_lock(folder: Path) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from farfield.workflow.request import Plan, Request, make_plan
 from farfield.workflow.scheduling.file_targets import FileTargets
 from farfield.workflow.scheduling.rules import STEPS, RuleFunctions, as_pattern
 from farfield.workflow.scheduling.steps import CLUSTER_CORES, new_run, run_content, run_folder, steps_of, write_steps
+from farfield.workflow.shards import shards_at_once
 from farfield.workflow.workdir import locked, read_stamp
 
 KEYS = ("recipe", "targets", "corpus", "workdir", "size", "engine", "set")
@@ -105,7 +106,8 @@ class PlainRules(RuleFunctions):
 
     def _plan(self, request: Request) -> Plan:
         _ = self._plan_file
-        plan = make_plan(request, self._recipe, record=self._running)
+        at_once = shards_at_once(self._workflow.resource_settings.cores, self._workflow.non_local_exec)
+        plan = make_plan(request, self._recipe, record=self._running, at_once=at_once)
         if self._running and self._request.targets != request.targets:
             self._request.save()  # `farfield status` and later runs go by the run's own targets
         return plan
