@@ -1,6 +1,7 @@
 """fMLLR transforms, and their basis."""
 
 from collections.abc import Callable, Iterator, Mapping
+from itertools import groupby
 from pathlib import Path
 from typing import TypeVar
 
@@ -54,10 +55,12 @@ class Facet(AdaptationFacet):
             for keys in speech.batches((key for group in batch for key in members[group]), BATCH_FRAMES):
                 frames, rows = speech.gather(keys)
                 expected = expectation(frames, Occupation(model.transitions, posteriors, rows))
-                for key in keys:
-                    own, index = rows[key].start + np.flatnonzero(expected[rows[key], -1]), place[groups[key]]
+                for group, together in groupby(keys, groups.__getitem__):
+                    run = list(together)
+                    span, index = slice(rows[run[0]].start, rows[run[-1]].stop), place[group]
+                    own = span.start + np.flatnonzero(expected[span, -1])
                     linear, quadratic = fmllr.speaker_sums(frames[own], *np.split(expected[own], 2, axis=1))
-                    stats.frames[index] += posteriors[key].weights.sum(dtype=np.float64)
+                    stats.frames[index] += sum(posteriors[key].weights.sum(dtype=np.float64) for key in run)
                     stats.linear[index] += linear
                     stats.quadratic[index] += quadratic
             return use(batch, stats)

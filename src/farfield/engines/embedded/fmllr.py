@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from farfield.engines.embedded.lanes import LANES, broadcast, load, padded, store
 from farfield.formats.kaldi.gmm import Mixtures
+from farfield.parallel import vector_kernel
 
 BLOCK_FRAMES = 256
 HALVINGS = 10
@@ -22,15 +24,31 @@ class FmllrStats(NamedTuple):
         return FmllrStats(*(array[speakers] for array in self))
 
 
+@vector_kernel
+def _products(frames: np.ndarray, out: np.ndarray) -> None:
+    """Fill each row of `out` with the upper triangle of x x'. The rows of both end in a vector of spare room."""
+    size, width = frames.shape[1] - LANES, out.shape[1]
+    for t in range(len(frames)):
+        place = t * width
+        for i in range(size):
+            factor = broadcast(frames, t * frames.shape[1] + i)
+            for j in range(i, size, LANES):
+                store(out, place + j - i, factor * load(frames, t * frames.shape[1] + j))
+            place += size - i
+
+
 def speaker_sums(frames: np.ndarray, scaled_means: np.ndarray, precisions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """K and G of one speaker, from each frame's expected mean / variance and 1 / variance."""
     dim = frames.shape[1]
-    extended = np.column_stack([frames, np.ones(len(frames), np.float32)])
-    quadratic = np.zeros((dim, (dim + 1) ** 2))
+    extended, (rows, columns) = np.zeros((len(frames), dim + 1 + LANES), np.float32), np.triu_indices(dim + 1)
+    extended[:, :dim], extended[:, dim] = frames, 1
+    products, sums = np.zeros((BLOCK_FRAMES, padded(len(rows)) + LANES), np.float32), np.zeros((dim, len(rows)))
     for block in (slice(start, start + BLOCK_FRAMES) for start in range(0, len(frames), BLOCK_FRAMES)):
-        products = np.einsum("ti,tj->tij", extended[block], extended[block])
-        quadratic += precisions[block].T @ products.reshape(len(products), -1)
-    return scaled_means.T.astype(np.float64) @ extended, quadratic.reshape(dim, dim + 1, dim + 1)
+        _products(extended[block], products)
+        sums += precisions[block].T @ products[: len(extended[block]), : len(rows)]
+    quadratic = np.empty((dim, dim + 1, dim + 1))
+    quadratic[:, rows, columns] = quadratic[:, columns, rows] = sums
+    return scaled_means.T.astype(np.float64) @ extended[:, : dim + 1], quadratic
 
 
 def identities(stats: FmllrStats) -> np.ndarray:
