@@ -3,6 +3,8 @@ paper: {} # the schema's defaults, for 15 hours of speech and more
 
 small: # for about an hour of speech or less
   shards: 1
+  denominator: {beam: 13, max_active: 5000, determinise: true} # a small model needs a wide search to find any rivals
+  passes: {basis: {first_pass: {determinise: true}}, fmllr: {first_pass: {determinise: true}}}
   models:
     tri: {leaves: 500, gaussians: 4000}
     lda: {leaves: 500, gaussians: 4000}

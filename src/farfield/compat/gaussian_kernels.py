@@ -5,6 +5,7 @@ import numpy as np
 from farfield.engines.embedded.densities import F32, U64, quick_exp, quick_log
 from farfield.parallel import vector_kernel
 
+TILE_GAUSSIANS = 512
 MIN_SHARE = 1e-7
 
 

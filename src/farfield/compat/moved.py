@@ -72,6 +72,7 @@ NAMES = {
     "farfield.engines.embedded.densities": {
         own: f"farfield.compat.gaussian_kernels:{own}" for own in ("log_mixture", "share_out")
     },
+    "farfield.engines.embedded.mixture_scorer": {"TILE_GAUSSIANS": "farfield.compat.gaussian_kernels:TILE_GAUSSIANS"},
     "farfield.engines.embedded.occupation": {"MIN_SHARE": "farfield.compat.gaussian_kernels:MIN_SHARE"},
     "farfield.engines.network_protocol": {"Contest": "SequencePass"},
     "farfield.engines.protocol": {"Evidence": "MmiStatistics"},

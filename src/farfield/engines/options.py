@@ -87,6 +87,8 @@ class Decoding(Settings):
     """The beam widens to keep this many states alive."""
     acoustic_scale: float = Field(0.083333, gt=0)
     """Weight of the log likelihoods during search and pruning. Lattices hold unscaled costs."""
+    determinise: bool = True
+    """If false, the embedded engine only thins its lattices. That is much quicker, and good enough for posteriors."""
 
 
 class Adapting(Settings):

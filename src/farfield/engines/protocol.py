@@ -180,7 +180,7 @@ Weigh = Callable[[str, Posterior], Posterior]
 
 class DecodingFacet(Protocol):
     def decode(self, model: AcousticModel, graph: Path, features: Features, options: Decoding, out: Path) -> None:
-        """Determinised, pruned lattices in the order of the features. An utterance with no path has no entry."""
+        """Pruned lattices in the order of the features. An utterance with no path has no entry."""
 
     def rescore(self, model: AcousticModel, features: Features, lattices: Sequence[Path], out: Path) -> None:
         """The same lattices with the acoustic costs of `model`."""

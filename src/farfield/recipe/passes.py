@@ -18,6 +18,7 @@ class FirstPass(Decoding):
 
     beam: float = Field(10.0, gt=0)
     max_active: int = Field(2000, ge=2)
+    determinise: bool = False
 
 
 class Fmllr(Adapting):

@@ -15,6 +15,7 @@ from farfield.engines.embedded.rescoring import Rescorer
 from farfield.engines.embedded.search.beam import Search
 from farfield.engines.embedded.search.determinise import determinise
 from farfield.engines.embedded.search.network import lay_out
+from farfield.engines.embedded.search.thinning import thin
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import AcousticModel, Features
 from farfield.engines.options import Decoding, Weights
@@ -42,7 +43,10 @@ class Facet(DecodingFacet):
             paths = own.search.run(_blocks(scores, key, speech[key])) if speech.length(key) else None
             if paths is None:
                 return key, None, "no path"
-            lattice, beam = determinise(paths.steps, options.acoustic_scale, options.lattice_beam)
+            if options.determinise:
+                lattice, beam = determinise(paths.steps, options.acoustic_scale, options.lattice_beam)
+            else:
+                lattice, beam = thin(paths.steps, options.acoustic_scale), options.lattice_beam
             notes = [
                 f"{speech.length(key)} frames, {paths.tokens_per_frame:.0f} states per frame, {lattice.num_arcs} arcs"
             ]

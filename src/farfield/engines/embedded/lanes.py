@@ -10,6 +10,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -241,3 +242,11 @@ def log(x: Lanes) -> Lanes:
 def padded(count: int) -> int:
     """The next multiple of the number of lanes."""
     return -(-count // LANES) * LANES
+
+
+def aligned_empty(shape: tuple[int, ...]) -> np.ndarray:
+    """An array that begins at a cache line, so that no vector of it lies in two."""
+    size = int(np.prod(shape))
+    space = np.empty(size + LANES, np.float32)
+    start = -space.ctypes.data // space.itemsize % LANES
+    return space[start : start + size].reshape(shape)

@@ -1,23 +1,35 @@
 """Log likelihoods of diagonal Gaussian mixtures: of every frame for a search, or of those that are asked for."""
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 
+from farfield.compat import former_names
 from farfield.engines.embedded.densities import (
     Windows,
     checked_frames,
     columns_of,
+    exponentiate,
     gaussians_of,
     window_score,
     windows_of,
 )
-from farfield.engines.embedded.lanes import LANES, exp, load, log, maximum, padded, splat, store, transpose
+from farfield.engines.embedded.lanes import LANES, aligned_empty, broadcast, fma, load, log, padded, store, transpose
 from farfield.formats.kaldi.gmm import Mixtures
-from farfield.parallel import kernel
+from farfield.parallel import inlined_kernel, kernel
 
-# A tile of Gaussians by frames stays in the second-level cache between the product and the sum.
 TILE_FRAMES = 256
-TILE_GAUSSIANS = 192
+"""So many frames stay in the cache while the Gaussians pass by."""
+PANEL = 6
+"""So many Gaussians are scored together. Their sums fit the registers of AVX2."""
 F32 = np.float32
+
+
+class Panels(NamedTuple):
+    values: np.ndarray  # (Gaussians / PANEL, 2 dim + 1, PANEL)
+    offsets: np.ndarray
+    largest: int  # the most Gaussians in the panels of 16 mixtures
 
 
 class MixtureScorer:
@@ -27,20 +39,21 @@ class MixtureScorer:
         self._gaussians, self._dim = gaussians_of(mixtures), mixtures.dim
         self._all = np.arange(len(mixtures.offsets) - 1, dtype=np.int32)
 
+    @cached_property
+    def _panels(self) -> Panels:
+        return _panels_of(self._gaussians.rows[:, : 2 * self._dim + 1], self._gaussians.offsets)
+
     def loglikes(self, key: str, frames: np.ndarray, pdfs: np.ndarray | None = None) -> np.ndarray:
-        frames, (rows, offsets, _) = checked_frames(frames, self._dim), self._gaussians
-        if pdfs is not None:
-            chosen, offsets = _members_of(offsets, np.ascontiguousarray(pdfs, np.int32))
-            rows = rows[chosen]
-        count, width = len(offsets) - 1, max(len(offsets) - 1, LANES)
-        out, tiles = np.empty((padded(len(frames)), width), F32), _tiles(offsets).tolist()
-        buffer = np.empty(max((high - low for *_, low, high in tiles), default=0) * TILE_FRAMES, F32)
+        frames = checked_frames(frames, self._dim)
+        if pdfs is None:
+            panels = self._panels
+        else:
+            chosen, offsets = _members_of(self._gaussians.offsets, np.ascontiguousarray(pdfs, np.int32))
+            panels = _panels_of(self._gaussians.rows[chosen, : 2 * self._dim + 1], offsets)
+        count = len(panels.offsets) - 1
+        out, work = np.empty((padded(len(frames)), max(count, LANES)), F32), aligned_empty((panels.largest, LANES))
         for time in range(0, len(frames), TILE_FRAMES):
-            powers = _powers(frames[time : time + TILE_FRAMES])
-            for first, last, low, high in tiles:
-                densities = buffer[: (high - low) * powers.shape[1]].reshape(high - low, -1)
-                np.matmul(rows[low:high, : len(powers)], powers, out=densities)
-                _sum_mixtures(densities, offsets, first, last, out[time : time + TILE_FRAMES])
+            _score_all(panels, _powers(frames[time : time + TILE_FRAMES]), work, out[time : time + TILE_FRAMES])
         return np.ascontiguousarray(out[: len(frames), :count])
 
     def entries(self, key: str, frames: np.ndarray, frame_index: np.ndarray, pdf_index: np.ndarray) -> np.ndarray:
@@ -69,49 +82,54 @@ def _members_of(offsets: np.ndarray, pdfs: np.ndarray) -> tuple[np.ndarray, np.n
     return chosen, starts
 
 
-@kernel
-def _tiles(offsets: np.ndarray) -> np.ndarray:
-    """Runs of 16 mixtures or a multiple, as rows (first pdf, end pdf, first Gaussian, end Gaussian).
-
-    The last one may begin within the one before it, and is shorter only if there are not so many mixtures.
-    """
-    pdfs = len(offsets) - 1
-    tiles = np.empty((pdfs // LANES + 2, 4), np.int64)
-    count = first = last = 0
-    while last < pdfs:
-        last = min(last + LANES, pdfs)
-        if offsets[last] - offsets[first] >= TILE_GAUSSIANS or last == pdfs:
-            first = max(0, min(first, last - LANES))
-            tiles[count, 0], tiles[count, 1] = first, last
-            tiles[count, 2], tiles[count, 3] = offsets[first], offsets[last]
-            count, first = count + 1, last
-    return tiles[:count]
+def _panels_of(rows: np.ndarray, offsets: np.ndarray) -> Panels:
+    whole = np.pad(rows, ((0, -len(rows) % PANEL), (0, 0)))
+    values = np.ascontiguousarray(whole.reshape(-1, PANEL, rows.shape[1]).mT)
+    spans = offsets[np.minimum(np.arange(len(offsets)) + LANES, len(offsets) - 1)] - offsets
+    return Panels(values, offsets, int(spans.max()) + 2 * PANEL)
 
 
 def _powers(frames: np.ndarray) -> np.ndarray:
-    """(T, D) to the columns (x, x^2, 1), padded to whole vectors."""
-    columns = columns_of(frames)[:, : padded(len(frames))]
-    return np.vstack([columns, columns * columns, np.ones(columns.shape[1], F32)])
+    """(T, D) to (T / 16, 2 D, 16): x, then x^2."""
+    dim, columns = frames.shape[1], columns_of(frames)[:, : padded(len(frames))]
+    powers = aligned_empty((columns.shape[1] // LANES, 2 * dim, LANES))
+    powers[:, :dim] = columns.reshape(dim, -1, LANES).swapaxes(0, 1)
+    np.square(powers[:, :dim], out=powers[:, dim:])
+    return powers
+
+
+@inlined_kernel
+def _multiply(panels: np.ndarray, first: int, end: int, powers: np.ndarray, block: int, out: np.ndarray) -> None:
+    """Fill `out` with the log densities of these panels' Gaussians, for one block of 16 frames."""
+    size = powers.shape[1]
+    for panel in range(first, end):
+        place = panel * (size + 1) * PANEL
+        constants = place + size * PANEL
+        a, b, c = broadcast(panels, constants), broadcast(panels, constants + 1), broadcast(panels, constants + 2)
+        d, e, f = broadcast(panels, constants + 3), broadcast(panels, constants + 4), broadcast(panels, constants + 5)
+        for i in range(size):
+            x, at = load(powers, (block * size + i) * LANES), place + i * PANEL
+            a, b = fma(broadcast(panels, at), x, a), fma(broadcast(panels, at + 1), x, b)
+            c, d = fma(broadcast(panels, at + 2), x, c), fma(broadcast(panels, at + 3), x, d)
+            e, f = fma(broadcast(panels, at + 4), x, e), fma(broadcast(panels, at + 5), x, f)
+        for number, densities in enumerate((a, b, c, d, e, f)):
+            store(out, ((panel - first) * PANEL + number) * LANES, densities)
 
 
 @kernel
-def _sum_mixtures(densities: np.ndarray, offsets: np.ndarray, first: int, last: int, out: np.ndarray) -> None:
-    """Fill `out[:, first:last]` from the log densities (Gaussians, frames) of those mixtures, 16 by 16 at a time."""
-    stride, width = densities.shape[1], out.shape[1]
-    scores = np.zeros((LANES, stride), F32)
-    for block in range(first, last, LANES):
-        start = max(first, min(block, last - LANES))
-        for pdf in range(start, min(start + LANES, last)):
-            low = (offsets[pdf] - offsets[first]) * stride
-            for t in range(0, stride, LANES):
-                peak, total = load(densities, low + t), splat(0)
-                for g in range(offsets[pdf + 1] - offsets[pdf]):
-                    peak = maximum(peak, load(densities, low + g * stride + t))
-                for g in range(offsets[pdf + 1] - offsets[pdf]):
-                    total += exp(load(densities, low + g * stride + t) - peak)
-                store(scores, (pdf - start) * stride + t, peak + log(total))
-        for t in range(0, stride, LANES):
-            transpose(scores, t, stride, out, t * width + start, width)
+def _score_all(panels: Panels, powers: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` (frames, pdfs) in squares of 16 by 16. The last pdfs' square overlaps the one before it."""
+    square, width, offsets = np.zeros((LANES, LANES), F32), out.shape[1], panels.offsets
+    for start in range(0, width, LANES):
+        first = min(start, width - LANES)
+        last = min(first + LANES, len(offsets) - 1)
+        low, high = offsets[first] // PANEL, (offsets[last] + PANEL - 1) // PANEL
+        for block in range(len(powers)):
+            _multiply(panels.values, low, high, powers, block, work)
+            for pdf in range(first, last):
+                peak, total = exponentiate(work, offsets[pdf] - low * PANEL, offsets[pdf + 1] - low * PANEL)
+                store(square, (pdf - first) * LANES, peak + log(total))
+            transpose(square, 0, LANES, out, block * LANES * width + first, width)
 
 
 @kernel
@@ -122,3 +140,6 @@ def _score_pairs(windows: Windows, length: int, times: np.ndarray, pdfs: np.ndar
             raise IndexError("there is no such frame or pdf")
         out[i] = window_score(windows, np.intp(pdfs[i]), np.intp(times[i]))
     return out
+
+
+__getattr__ = former_names(__name__)

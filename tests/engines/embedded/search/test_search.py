@@ -3,16 +3,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.lattices import all_paths
 from support.search import best_per_sentence, fst_of, lattice_paths, within
 
 from farfield.engines.embedded.search.beam import Search
 from farfield.engines.embedded.search.determinise import determinise
 from farfield.engines.embedded.search.network import lay_out
 from farfield.engines.embedded.search.passing import Beams, _limits
-from farfield.engines.options import Decoding
+from farfield.engines.embedded.search.thinning import thin
+from farfield.engines.options import Decoding, Weights
 from farfield.errors import InputError
+from farfield.formats.kaldi.lattice import Lattice, offsets_of
 
 IDS, SCALE = 6, 0.5
+WEIGHTS = Weights(1 / SCALE)
 
 
 def random_graph(random, states=6):
@@ -55,6 +59,31 @@ def test_lattices_hold_the_best_path_of_every_sentence_in_the_beam(beam):
             assert cost >= expected[words][0] - 1e-3
             assert (graph - cost) / SCALE == pytest.approx(loglikes[range(len(ids)), ids].sum(), abs=5e-3)
     assert 0 < partial < 30
+
+
+@pytest.mark.parametrize("beam", [0.01, 2.0, 100.0])
+def test_thinned_lattices_hold_the_best_sentence_through_every_step(beam):
+    dropped = 0
+    for seed in range(40):
+        random = np.random.default_rng(seed)
+        fst, loglikes = random_graph(random), random.normal(-3, 2, (1 + seed % 5, IDS)).astype(np.float32)
+        steps = searcher(fst, lattice_beam=beam).run([loglikes]).steps
+        emitting = steps["id"] != 0
+        columns = (steps[name] for name in ("source", "target", "word", "graph", "acoustic"))
+        raw = Lattice(*columns, offsets_of(emitting), steps["id"][emitting])
+        routes = sorted(all_paths(replace(raw, word=np.maximum(raw.word, 0))), key=lambda own: own.cost(WEIGHTS))
+        lattice = thin(steps, SCALE)
+        assert (lattice.source < lattice.target).all() and (np.diff(lattice.source) >= 0).all()
+        assert not lattice.word[lattice.target == lattice.num_states - 1].any()
+        found = [(own.words, own.ids, pytest.approx(own.cost(WEIGHTS), abs=1e-3)) for own in all_paths(lattice)]
+        described = [(own.words, own.ids, own.cost(WEIGHTS)) for own in routes]
+        assert all(own in described for own in found)
+        through = {next(i for i, own in enumerate(routes) if step in own.arcs) for step in range(len(steps))}
+        for words in {routes[i].words for i in through}:
+            cheapest = min(described[i][2] for i in through if routes[i].words == words)
+            assert any(own[0] == words and own[2] == cheapest for own in found)
+        dropped += len(routes) - len(found)
+    assert (dropped > 0) == (beam > 1)
 
 
 def test_pruning_on_the_way_changes_nothing_and_bounds_the_memory():
