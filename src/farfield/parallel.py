@@ -1,17 +1,23 @@
 """Threads that keep the order of their results, and kernels that release the interpreter lock."""
 
 import ctypes
+import functools
+import importlib
 import os
 import platform
+import sys
+import threading
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Function = TypeVar("Function", bound=Callable[..., Any])
+_BLAS = "scipy.linalg.cython_blas"
 
 
 def available_cores() -> int:
@@ -47,27 +53,37 @@ def ordered_map(function: Callable[[Item], Result], items: Iterable[Item], threa
             yield pending.popleft().result()
 
 
-def kernel(function: Function) -> Function:
-    """Compile with numba, cached on disk and free to run on any thread."""
+@functools.cache
+def _numba() -> Any:
+    """Before its first kernel, numba imports all of scipy.linalg to see whether np.convolve may use BLAS. That is a
+    tenth of a job's start, so it is told no. A kernel with a matrix product still gets BLAS."""
     import numba
 
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    if "scipy.linalg" not in sys.modules and threading.current_thread() is threading.main_thread():
+        sys.modules[_BLAS] = cast(Any, None)
+        try:
+            with suppress(ImportError):
+                importlib.import_module("numba.np.arraymath")
+        finally:
+            del sys.modules[_BLAS]
+    return numba
+
+
+def kernel(function: Function) -> Function:
+    """Compile with numba, cached on disk and free to run on any thread."""
+    return cast(Function, _numba().njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
 def vector_kernel(function: Function) -> Function:
     """Like `kernel`, but sums may be reordered so that loops vectorise. Infinities keep their meaning."""
-    import numba
-
     flags = {"reassoc", "contract", "nsz", "arcp"}
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=flags)(function))
+    return cast(Function, _numba().njit(cache=True, nogil=True, error_model="numpy", fastmath=flags)(function))
 
 
 def inlined_kernel(function: Function) -> Function:
     """A `vector_kernel` for the inner loops of others, where a call would cost more than its work."""
-    import numba
-
     options = {"cache": True, "nogil": True, "error_model": "numpy", "forceinline": True, "_nrt": False}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, _numba().njit(**options)(function))
 
 
 def seed_of(name: str) -> int:

@@ -5,6 +5,7 @@ Descriptions come on standard input, one for each line, since they may be longer
 
 import argparse
 import contextlib
+import gc
 import json
 import os
 import shlex
@@ -13,6 +14,7 @@ import sys
 import threading
 import time
 import traceback
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -20,6 +22,7 @@ from farfield.errors import FarfieldError, some
 from farfield.formats.digest import cached_digests
 from farfield.jobs.attempt import Attempt, log_of
 from farfield.jobs.integrity import DIGESTS
+from farfield.jobs.registry import STAGES
 from farfield.jobs.stored import look_at
 from farfield.workflow.cluster.sge_request import THREADS
 from farfield.workflow.disk import is_full, with_advice
@@ -69,6 +72,17 @@ def _report(job: dict[str, Any], error: Exception, attempt: Attempt, log: TextIO
             print(f"{'' if expected else traceback.format_exc()}error: {message}", file=log)
 
 
+@contextlib.contextmanager
+def _imports() -> Iterator[None]:
+    """Modules last as long as the process, so the garbage collector need never look through them."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _attempt(description: str, args: argparse.Namespace) -> int:
     job, log = json.loads(description), None
     run = args.run and args.run.parent.name
@@ -79,13 +93,17 @@ def _attempt(description: str, args: argparse.Namespace) -> int:
     resumed = attempt.facts.get("identity") == job["identity"]
     attempt.begin(job["identity"], run)
     try:
-        from farfield.jobs.task import perform
+        with _imports():
+            from farfield.jobs.task import perform
 
         (path := log_of(job["output"])).parent.mkdir(parents=True, exist_ok=True)
         print(f"The log is {path.absolute()}", file=sys.stderr, flush=True)
         log = path.open("a" if resumed else "w", encoding="utf-8", errors="backslashreplace", buffering=1)
         print(f"# {shlex.join([*COMMAND, str(args.threads)])} <<< {shlex.quote(description)}", file=log)
         os.dup2(log.fileno(), sys.stderr.fileno())
+        if "file" not in job:  # a user's file is checked before it is loaded
+            with _imports():
+                STAGES[job["stage"]].load()
         _await_inputs(job, args.wait)
         perform(job, args.threads, log)
     except Exception as error:
@@ -120,3 +138,5 @@ if __name__ == "__main__":
         sys.exit(main())
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        gc.freeze()  # or the interpreter's exit would go through every object
