@@ -77,6 +77,10 @@ def test_the_reranker_gets_the_weight_that_dev_chose(work, tiny_corpus, tmp_path
         shutil.rmtree(folder)
     run_jobs(tiny_corpus, work, f"{system}.mbr", overrides=[*SMALL, "passes.dlm.base_weights=[0.01]"])
     assert read_table(work / f"scores/{system}/eval.txt") != read_table(work / "scores/ch1.mfcc.lda.rescore/eval.txt")
+    plain, reranked, mbr = (
+        read_table(work / "scores" / name / "eval.txt") for name in ("ch1.mfcc.lda.rescore", system, f"{system}.mbr")
+    )
+    assert sum(mbr[key] == reranked[key] for key in mbr) > sum(mbr[key] == plain[key] for key in mbr), "MBR keeps it"
     for name in (system, f"{system}.mbr"):
         assert heard(work, name, tiny_corpus / "eval") == read_table(work / "scores" / name / "eval.txt")
 

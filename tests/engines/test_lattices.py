@@ -19,6 +19,7 @@ from support.lattices import (
     toy_transitions,
 )
 
+from farfield.combine.dlm import DiscriminativeLm, ngrams
 from farfield.engines.kaldi.pipeline import run_pipeline
 from farfield.engines.options import Weights
 from farfield.engines.protocol import Boost, LatticeSystem
@@ -30,6 +31,7 @@ from farfield.formats.kaldi.lattice import Lattice
 from farfield.formats.kaldi.lattice_io import index_lattices, read_lattices, write_lattices
 from farfield.formats.kaldi.posterior import read_posteriors
 from farfield.formats.kaldi.transitions import read_transitions
+from farfield.stages.evaluation.dlm_grammar import DlmRescorer
 
 on_both = both_engines("lattices")
 WEIGHTS = Weights(8.0, 0.5)
@@ -229,6 +231,24 @@ def test_grammars_are_exchanged_path_by_path(facet, tmp_path):
         assert_same_paths(all_paths(found.get(key, Lattice.empty())), expected, 5e-3)
     facet.replace_grammar([tmp_path / "lat"], files[0], ToyGrammar(3, (9,)).write(files[1]), tmp_path / "out")
     assert not index_lattices(tmp_path / "out")
+
+
+@on_both
+@pytest.mark.parametrize("order", [1, 3, 4])
+def test_a_discriminative_lm_adds_its_score_to_every_path(facet, tmp_path, order):
+    lattices = {str(seed): random_lattice(seed, distinct=True) for seed in range(12)}
+    rng, names = np.random.default_rng(order), dict(enumerate("-abcd"))
+    sentences = [[names[word] for word in path.words] for own in lattices.values() for path in all_paths(own)]
+    seen = sorted({ngram for words in sentences for ngram in ngrams(words, order)})
+    model = DiscriminativeLm(order, {ngram: rng.normal() for ngram in seen if rng.random() < 0.4})
+    rescorer = DlmRescorer(model, {name: word for word, name in names.items()}, 2.0, tmp_path)
+    system = rescorer.rescored(facet, LatticeSystem(archive(tmp_path / "lat", lattices), WEIGHTS, TRANSITIONS))
+    found = dict(read_lattices(*system.lattices))
+    for key, lattice in lattices.items():
+        expected = [
+            p._replace(graph=p.graph - model.score([names[w] for w in p.words]) / 2) for p in all_paths(lattice)
+        ]
+        assert_same_paths(all_paths(found[key]), expected, 5e-3)
 
 
 @on_both

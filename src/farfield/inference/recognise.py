@@ -20,6 +20,7 @@ from farfield.stages.decoding.decode import LATTICES
 from farfield.stages.evaluation.combine import ballot
 from farfield.stages.evaluation.dlm import RERANKER, nbest_lists
 from farfield.stages.evaluation.outcome import ctm_of, read_result, weights_of
+from farfield.stages.evaluation.score import dlm_rescorer
 from farfield.stages.models.model_folder import ModelFolder
 from farfield.systems.recogniser import kind_of_stage
 
@@ -48,6 +49,9 @@ def from_lattices(replay: Replay, system: Record) -> Ctm:
         starts = _rerank(task, system, lattices, lang)
     elif last == "mbr":
         starts = dict(ctm_words(from_lattices(replay, system.input("before"))))
+    chosen = read_result(system.folder).chosen
+    if system.has("reranker") and (rescorer := dlm_rescorer(task, system.input("reranker").folder, lang, chosen)):
+        lattices = rescorer.rescored(task.engine.lattices, lattices)
     start = {key: [lang.word_ids[word] for word in words] for key, words in starts.items()}
     timed = task.engine.lattices.timed_words(lattices, lang, last == "mbr", start or None)
     return ctm_of(timed, lang, system.settings["frame_shift"])

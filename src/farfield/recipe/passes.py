@@ -56,6 +56,9 @@ class Reranking(Settings):
     max_widenings: int = Field(5, ge=0, le=20)
     """How often the grid may grow by two values past an edge that beats all the rest. With 0, it stays as given.
     So does a list with a single value."""
+    in_posteriors: bool = True
+    """Add its scores to the lattices, for the confidences and for MBR. If false, MBR only starts from the reranked
+    words, as in the paper, and undoes much of their gain."""
 
     def unused_fields(self) -> Collection[str]:
         return ("max_widenings",) if len(self.base_weights) == 1 else ()

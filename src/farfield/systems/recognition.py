@@ -169,11 +169,12 @@ def score(plan: Planner, system: System) -> Job:
     for part in ("train", "lexicon", "dev"):
         plan.need(part, system)
     last = system.passes[-1] if system.passes else None
+    with_dlm = last == "dlm" or ("dlm" in system.passes and plan.recipe.passes.dlm.in_posteriors)
     settings = {
         **plan.set_settings,
         "pass": last if last in ("dlm", "mbr") else None,
         "scoring": None if last in ("dlm", "mbr") else plan.recipe.scoring,
-        "reranking": plan.recipe.passes.dlm if last == "dlm" else None,
+        "reranking": plan.recipe.passes.dlm if with_dlm else None,
         "frame_shift": plan.recipe.features[system.features].frame_shift,
     }
     return plan.job(
@@ -181,7 +182,7 @@ def score(plan: Planner, system: System) -> Job:
         str(system),
         settings,
         before=score(plan, system.before(last)) if last in ("dlm", "mbr") else None,
-        reranker=reranker(plan, system.before(last)) if last == "dlm" else None,
+        reranker=reranker(plan, system.before("dlm")) if with_dlm else None,
         model=training.model(plan, _trained(plan, system)),
         selection=selection(plan, system),
         **{f"{subset}_lattices": lattices(plan, system, subset) for subset in plan.scored_sets},

@@ -1,6 +1,7 @@
 """From lattices to words and errors: best paths with weights chosen on dev, then reranking or MBR on top of those."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
 from farfield.combine.dlm import DiscriminativeLm, ScoredList
 from farfield.engines.options import Weights
@@ -15,6 +16,7 @@ from farfield.stages.decoding.decode import LATTICES, chosen_iteration
 from farfield.stages.decoding.grid import Axis, Point, search_grid
 from farfield.stages.decoding.tuning import Words, note_edges, rules_of, tune_weights, word_error_rate
 from farfield.stages.evaluation.dlm import RERANKER, nbest_lists
+from farfield.stages.evaluation.dlm_grammar import DlmRescorer
 from farfield.stages.evaluation.outcome import Chosen, ctm_of, read_result, scored_sets, weights_of, write_outcome
 from farfield.stages.models.model_folder import ModelFolder
 
@@ -49,6 +51,14 @@ def _rerank(task: Task, lang: Lang, weights: Weights) -> tuple[dict[str, Words],
     return {own: reranked(dev if own == "dev" else lists_of(own), best) for own in scored_sets(task)}, best
 
 
+def dlm_rescorer(task: Task, reranker: Path, lang: Lang, chosen: Chosen) -> DlmRescorer | None:
+    """For a system behind the discriminative LM in the folder `reranker`, unless it has the paper's form."""
+    if not task.typed("reranking", Reranking).in_posteriors:
+        return None
+    model = DiscriminativeLm.load(reranker / RERANKER)
+    return DlmRescorer(model, lang.word_ids, float(chosen["dlm_base_weight"]), task.kept)
+
+
 def run(task: Task) -> None:
     lang, last = Lang(task.input("lang")), task.settings.get("pass")
     starts: Mapping[str, Words] = {}
@@ -63,8 +73,11 @@ def run(task: Task) -> None:
         if last == "dlm":
             starts, chosen["dlm_base_weight"] = _rerank(task, lang, weights)
     transitions, ctms = ModelFolder(task.input("model")).transitions, {}
+    rescorer = dlm_rescorer(task, task.input("reranker"), lang, chosen) if task.has("reranker") else None
     for subset in scored_sets(task):
         system = LatticeSystem(task.inputs(f"{subset}_lattices", LATTICES), weights, transitions)
+        if rescorer:
+            system = rescorer.rescored(task.engine.lattices, system)
         start = {key: [lang.word_ids[word] for word in words] for key, words in starts.get(subset, {}).items()}
         timed = task.engine.lattices.timed_words(system, lang, last == "mbr", start or None)
         ctms[subset] = ctm_of(timed, lang, task.settings["frame_shift"])
