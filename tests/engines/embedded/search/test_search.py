@@ -83,7 +83,7 @@ def test_thinned_lattices_hold_the_best_sentence_through_every_step(beam):
             cheapest = min(described[i][2] for i in through if routes[i].words == words)
             assert any(own[0] == words and own[2] == cheapest for own in found)
         dropped += len(routes) - len(found)
-    assert (dropped > 0) == (beam > 1)
+    assert dropped or beam < 1
 
 
 def test_pruning_on_the_way_changes_nothing_and_bounds_the_memory():

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield.engines.embedded.search.network import Network
+from farfield.engines.embedded.search.network import NUMBER, Network
 from farfield.engines.embedded.search.passing import FRONT, LINK, LINKS, TOKENS, Beams, Trellis, advance, prune
 from farfield.engines.embedded.search.subsets import END, STEP
 from farfield.engines.options import Decoding
 
 INITIAL_LINKS = 1 << 20
+SLOTS_PER_TOKEN = 6
 
 
 class Paths(NamedTuple):
@@ -28,7 +29,7 @@ class Search:
         self._network, self._lattice_beam = network, np.float32(options.lattice_beam)
         self._beams = Beams(float(options.beam), options.min_active, options.max_active, float(options.acoustic_scale))
         by_token = (np.empty(capacity, dtype) for dtype in (np.uint32, np.float32, np.uint32, LINK))
-        slot, counts = np.zeros(len(network.finals), np.uint32), np.zeros(3, np.int64)
+        slot, counts = np.zeros(min(SLOTS_PER_TOKEN * options.max_active, capacity), np.uint32), np.zeros(3, np.int64)
         self._trellis = Trellis._make([*by_token, slot, counts])
 
     def run(self, blocks: Iterable[np.ndarray]) -> Paths | None:
@@ -52,7 +53,7 @@ class Search:
 
     def _final_costs(self, partial: bool) -> np.ndarray:
         front, tokens, _ = self._trellis.counts
-        costs = self._network.finals[self._trellis.state[front:tokens]]
+        costs = self._network.finals[self._trellis.state[front:tokens] & NUMBER]
         return np.zeros_like(costs) if partial else costs
 
     def _prune(self, newest: np.ndarray | float) -> None:

@@ -7,11 +7,15 @@ import numpy as np
 
 from farfield.errors import InputError
 from farfield.formats.kaldi.fst import Fst
+from farfield.formats.kaldi.lattice import run_indices
 from farfield.parallel import kernel
 
 # Indices are unsigned, which spares numba its test for negative ones.
 STATE = np.dtype([("first", "<u4"), ("emitting", "<u4"), ("height", "<u4")])
 SEARCH_ARC = np.dtype([("input", "<u4"), ("output", "<u4"), ("cost", "<f4"), ("target", "<u4")])
+HAS_EPSILONS = np.uint32(1 << 31)
+"""The mark on an arc's target if epsilon arcs leave it, which spares the search a look at the state."""
+NUMBER = np.uint32(HAS_EPSILONS - 1)
 
 
 class Network(NamedTuple):
@@ -37,9 +41,10 @@ def lay_out(fst: Fst, pdf_of: np.ndarray, name: Path) -> Network:
     states = np.zeros(fst.num_states + 1, STATE)
     states["first"] = fst.offsets
     _put_epsilons_first(states, fst.arcs.view(np.int32).reshape(-1, 4))
-    height = 0
-    sources = np.repeat(np.arange(fst.num_states, dtype=np.int32), (states["emitting"] - states["first"])[:-1])
-    targets = fst.arcs["target"][fst.arcs["input"] == 0]
+    epsilons, height = (states["emitting"] - states["first"])[:-1], 0
+    leaving = np.flatnonzero(epsilons)
+    sources, lengths = np.repeat(leaving, epsilons[leaving]), epsilons[leaving].astype(np.int64)
+    targets = fst.arcs["target"][run_indices(states["first"][leaving].astype(np.int64), lengths)]
     while len(sources):
         height += 1
         states["height"][sources] = height
@@ -47,7 +52,15 @@ def lay_out(fst: Fst, pdf_of: np.ndarray, name: Path) -> Network:
         if longer.all():
             raise InputError(f"{name}: the graph has a cycle of epsilon arcs. Is there a word without phones?")
         sources, targets = sources[longer], targets[longer]
-    return Network(fst.start, fst.finals, states, fst.arcs.view(SEARCH_ARC), pdf_of.astype(np.uint32), height)
+    _mark_targets(arcs := fst.arcs.view(SEARCH_ARC), np.packbits(epsilons > 0, bitorder="little"))
+    return Network(fst.start, fst.finals, states, arcs, pdf_of.astype(np.uint32), height)
+
+
+@kernel
+def _mark_targets(arcs: np.ndarray, bits: np.ndarray) -> None:
+    for arc in range(len(arcs)):
+        target = arcs[arc]["target"]
+        arcs[arc]["target"] = target | HAS_EPSILONS * (bits[target >> np.uint32(3)] >> (target & np.uint32(7)) & 1)
 
 
 @kernel

@@ -2,30 +2,34 @@
 
 A token is a state of the graph at a frame, with the cost of the best path to it. The links into a token always
 come before the links out of it, so one backward sweep prunes them. The inner loops store first and count
-afterwards, because the processor cannot predict which paths survive.
+afterwards, because the processor cannot predict which paths survive. A large graph is far from the processor, so
+they touch it once for each token, and ask for its parts some tokens ahead.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from farfield.engines.embedded.search.network import Network
-from farfield.parallel import kernel
+from farfield.engines.embedded.lanes import prefetch
+from farfield.engines.embedded.search.network import HAS_EPSILONS, NUMBER, Network
+from farfield.parallel import inlined_kernel, kernel
 
 LINK = np.dtype([("source", "<u4"), ("target", "<u4"), ("arc", "<u4"), ("cost", "<f4"), ("loglike", "<f4")])
 FRONT, TOKENS, LINKS = range(3)
 BEAM_SLACK = 0.5
+FETCH_AHEAD = 16
+NO_LINKS, NO_SLOTS = -1, -2
 F32, U32, U64 = np.float32, np.uint32, np.uint64
 
 
 class Trellis(NamedTuple):
     """There is never more than one token beyond the number of links, so all arrays but the last two have one size."""
 
-    state: np.ndarray  # uint32, by token
+    state: np.ndarray  # uint32, by token: the target of its arc, mark included
     cost: np.ndarray  # float32, by token, relative to the best token of the frame before
     spare: np.ndarray  # uint32, by token: working space
     links: np.ndarray  # LINK; `cost` is what the path through the link offers to its target
-    slot: np.ndarray  # uint32, by state: 1 + its token in the frame being built, else 0
+    slot: np.ndarray  # only its length counts: the hash table of states begins with the power of two that fits it
     counts: np.ndarray  # int64: the first token of the newest frame, the number of tokens, the number of links
 
 
@@ -47,9 +51,8 @@ def _count_within(costs: np.ndarray, limit: np.float32) -> int:
 @kernel
 def _limits(costs: np.ndarray, beams: Beams) -> tuple[int, np.float32, np.float32]:
     """The best token, the highest cost that goes on, and the beam that should give as many tokens next time."""
-    best, lowest, highest = 0, costs[0], costs[0]
+    best, lowest = 0, costs[0]
     for token in range(len(costs)):
-        highest = max(highest, costs[token])
         if costs[token] < lowest:
             best, lowest = token, costs[token]
     limit = F32(lowest + beams.beam)
@@ -57,6 +60,7 @@ def _limits(costs: np.ndarray, beams: Beams) -> tuple[int, np.float32, np.float3
     if beams.min_active <= alive <= beams.max_active:
         return best, limit, F32(beams.beam)
     wanted = min(max(alive, beams.min_active), beams.max_active)
+    highest = costs.max() if alive < wanted else limit
     if len(costs) <= wanted:
         return best, highest, F32(np.inf)
     low, high = (lowest, limit) if alive > wanted else (limit, highest)
@@ -83,16 +87,20 @@ def _emit(network: Network, trellis: Trellis, loglikes: np.ndarray, beams: Beams
         alive[survivors] = token
         survivors += U64(cost[token] <= limit)
 
-    lowest = F32(np.inf)
-    for a in range(states[state[front + best]]["emitting"], states[state[front + best] + 1]["first"]):
+    lowest, leader = F32(np.inf), state[front + best] & NUMBER
+    for a in range(states[leader]["emitting"], states[leader + 1]["first"]):
         lowest = min(lowest, arcs[a]["cost"] - scale * loglikes[pdf_of[arcs[a]["input"]]])
-    limit, count = lowest + beam, U64(trellis.counts[LINKS])
+    limit, count, last = lowest + beam, U64(trellis.counts[LINKS]), survivors - U64(1)
     for i in range(survivors):
+        prefetch(states, state[alive[min(i + U64(2 * FETCH_AHEAD), last)]] & NUMBER)
+        soon = states[state[alive[min(i + U64(FETCH_AHEAD), last)]] & NUMBER]["emitting"]
+        prefetch(arcs, soon)
+        prefetch(arcs, soon + U32(2))
         source = alive[i]
-        so_far = cost[source] - base
-        first, end = U64(states[state[source]]["emitting"]), U64(states[state[source] + U32(1)]["first"])
+        so_far, here = cost[source] - base, state[source] & NUMBER
+        first, end = U64(states[here]["emitting"]), U64(states[here + U32(1)]["first"])
         if count + end - first + U64(2) > U64(len(links)):
-            return -1, limit
+            return NO_LINKS, limit
         for a in range(first, end):
             arc, link = arcs[a], links[count]
             loglike = loglikes[pdf_of[arc["input"]]]
@@ -104,81 +112,102 @@ def _emit(network: Network, trellis: Trellis, loglikes: np.ndarray, beams: Beams
     return int(np.int64(count)), limit
 
 
+@inlined_kernel
+def _token_of(slot: np.ndarray, target: np.uint32, front: np.uint64, count: np.uint64) -> np.uint64:
+    """The token of a state in the frame that begins at `front`. It is `count` if the state is new.
+
+    `slot` is a hash table whose entries have 1 + a token above its state. Those of earlier frames are void.
+    """
+    mask, key, oldest = U64(len(slot) - 1), U64(target), front + U64(1) << U64(32)
+    place = (key * U64(0x9E3779B97F4A7C15) >> U64(32)) & mask
+    while min(U64(slot[place] >= oldest), (slot[place] ^ key) & U64(0xFFFFFFFF)):  # one branch, which is rarely taken
+        place = (place + U64(1)) & mask
+    token = front + min((slot[place] >> U64(32)) - U64(1) - front, count - front)  # a void entry wraps around
+    slot[place] = token + U64(1) << U64(32) | key
+    return token
+
+
 @kernel
-def _recombine(trellis: Trellis, first: int, end: int, tokens: int) -> int:
+def _recombine(trellis: Trellis, slot: np.ndarray, first: int, end: int, front: int) -> int:
     """Point these links at tokens in place of states, and return the new number of tokens."""
-    state, cost, slot = trellis.state, trellis.cost, trellis.slot
-    count = U32(tokens)
+    state, cost, links, count = trellis.state, trellis.cost, trellis.links, U64(front)
     for i in range(U64(first), U64(end)):
-        link = trellis.links[i]
-        target, known = link["target"], slot[link["target"]]
-        cost[count] = np.inf
-        token = min(U32(known - U32(1)), count)  # an empty slot wraps around, and so takes the next token
-        count = U32(count + U32(known == 0))
-        slot[target], state[token], link["target"] = token + U32(1), target, token
+        link, cost[count] = links[i], np.inf
+        token = _token_of(slot, link["target"], U64(front), count)
+        count += U64(token == count)
+        state[token], link["target"] = link["target"], token
         cost[token] = link["cost"] if link["cost"] < cost[token] else cost[token]
     return int(np.int64(count))
 
 
 @kernel
 def _follow_epsilons(
-    network: Network, trellis: Trellis, front: int, tokens: int, links: int, limit: np.float32
+    network: Network, trellis: Trellis, slot: np.ndarray, front: int, tokens: int, links: int, limit: np.float32
 ) -> tuple[int, int]:
     """Expand the highest states first, so that each token has its final cost and is expanded once.
 
-    Returns the numbers of tokens and links, the latter -1 if they do not fit.
+    Returns the numbers of tokens and links. The latter is negative if either do not fit.
     """
     states, arcs = network.states, network.arcs
-    state, cost, slot, following = trellis.state, trellis.cost, trellis.slot, trellis.spare
+    state, cost, following = trellis.state, trellis.cost, trellis.spare
     heads = np.zeros(network.max_height + 1, U32)  # lists of 1 + token, by height
     listed = front
     for height in range(network.max_height, 0, -1):
+        marked, count = np.empty(tokens - listed + 1, U32), U64(0)
         for token in range(U64(listed), U64(tokens)):
-            own = states[state[token]]["height"]
-            if own:
-                following[token], heads[own] = heads[own], token + U64(1)
+            marked[count] = token
+            count += U64(state[token] >= HAS_EPSILONS)
+        for i in range(count):
+            prefetch(states, state[marked[min(i + U64(FETCH_AHEAD), count - U64(1))]] & NUMBER)
+            own = states[state[marked[i]] & NUMBER]
+            prefetch(arcs, own["first"])
+            following[marked[i]], heads[own["height"]] = heads[own["height"]], marked[i] + U32(1)
         listed = tokens
         while heads[height]:
             source = heads[height] - 1
-            heads[height] = following[source]
-            for a in range(states[state[source]]["first"], states[state[source]]["emitting"]):
-                offer, target = cost[source] + arcs[a]["cost"], arcs[a]["target"]
+            heads[height], own = following[source], states[state[source] & NUMBER]
+            for a in range(own["first"], own["emitting"]):
+                offer = cost[source] + arcs[a]["cost"]
                 if not offer < limit:
                     continue
                 if links + 3 > len(trellis.links):
-                    return tokens, -1
-                if not slot[target]:
-                    slot[target], state[tokens], cost[tokens] = tokens + 1, target, offer
-                    tokens += 1
-                link, reached = trellis.links[links], slot[target] - 1
-                cost[reached] = min(cost[reached], offer)
+                    return tokens, NO_LINKS
+                if tokens - front + 2 > len(slot):
+                    return tokens, NO_SLOTS
+                link, reached = trellis.links[links], _token_of(slot, arcs[a]["target"], U64(front), U64(tokens))
+                if reached == U64(tokens):
+                    state[reached], cost[reached], tokens = arcs[a]["target"], offer, tokens + 1
+                cost[reached], links = min(cost[reached], offer), links + 1
                 link["source"], link["target"], link["arc"] = source, reached, a
                 link["cost"], link["loglike"] = offer, 0
-                links += 1
     return tokens, links
 
 
 @kernel
 def advance(network: Network, trellis: Trellis, loglikes: np.ndarray, beams: Beams) -> int:
     """Take in frames (T, pdfs) until the trellis is full, and return how many. An empty trellis is started first."""
-    counts, done = trellis.counts, 0
+    counts, done, slot = trellis.counts, 0, np.zeros(1 << int(np.log2(len(trellis.slot))), U64)
     while done < len(loglikes):
         front = counts[TOKENS]
         if front == 0:
-            trellis.state[0], trellis.cost[0], trellis.slot[network.start] = network.start, 0, 1
+            start = U32(network.start | (HAS_EPSILONS if network.states[network.start]["height"] else 0))
+            trellis.state[_token_of(slot, start, U64(0), U64(0))], trellis.cost[0] = start, 0
             tokens, links, limit = front + 1, counts[LINKS], F32(np.inf)
         elif counts[FRONT] == front:
             return len(loglikes)  # every path has died
         else:
             links, limit = _emit(network, trellis, loglikes[done], beams)
-            if links < 0:
+            if links == NO_LINKS:
                 break
-            tokens = _recombine(trellis, counts[LINKS], links, front)
-        tokens, links = _follow_epsilons(network, trellis, front, tokens, links, limit)
-        for token in range(U64(front), U64(tokens)):
-            trellis.slot[trellis.state[token]] = 0
-        if links < 0:
+            while len(slot) <= links - counts[LINKS]:
+                slot = np.zeros(2 * len(slot), U64)
+            tokens = _recombine(trellis, slot, counts[LINKS], links, front)
+        tokens, links = _follow_epsilons(network, trellis, slot, front, tokens, links, limit)
+        if links == NO_LINKS:
             break
+        if links == NO_SLOTS:  # the frame is done again
+            slot = np.zeros(2 * len(slot), U64)
+            continue
         counts[FRONT], counts[TOKENS], counts[LINKS] = front, tokens, links
         done += front > 0
     return done
