@@ -11,6 +11,7 @@ from farfield.stages.ngram import estimate_ngrams
 from support.engines import both_engines, make_engine, needs_kaldi
 from support.search import fst_of, random_labels, sentences_of
 
+from farfield.engines.embedded.graph_tidying import merge_equal_states
 from farfield.engines.graph_weights import exchange_transitions
 from farfield.errors import InputError
 from farfield.formats.arpa import read_arpa, write_arpa
@@ -170,3 +171,31 @@ def test_a_trees_graph_with_a_models_transitions_is_that_models_graph(engine_nam
     exchange_transitions(graph, plain, trained)
     write_fst(tmp_path / "shared.fst", graph, "const")
     assert_equivalent(tmp_path / "shared.fst", build(engine_name, tmp_path, lang, tree, trained))
+
+
+def slow_merge(arcs, finals, count):
+    """The arcs and the finals that are left after merging states with equal arcs, until there are none."""
+    first = list(range(count))
+    while True:
+        seen, before = {}, first
+        ways = [sorted((*arc[1:4], before[arc[4]]) for arc in arcs if arc[0] == state) for state in range(count)]
+        first = [seen.setdefault((finals.get(state), *ways[state]), state) for state in range(count)]
+        if first == before:
+            break
+    number = {state: place for place, state in enumerate(sorted(set(first)))}
+    left = [(number[source], *rest, number[first[to]]) for source, *rest, to in arcs if source in number]
+    return left, {number[state]: cost for state, cost in finals.items() if state in number}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_equal_states_are_merged(seed):
+    draw, finals = random.Random(seed), {58: 0.5, 59: 0.5}
+    arcs = [
+        (state, draw.choice([1, 1, 1, 2]), 0, draw.choice([0, 0, 0, 0.25]), draw.randrange(state // 6 * 6 + 6, 66) % 60)
+        for state in range(58)
+        for _ in range(draw.choice([1, 1, 1, 2]))
+    ]
+    merged, expected = merge_equal_states(fst_of(arcs, finals)), fst_of(*slow_merge(arcs, finals, 60))
+    assert merged.num_states < 60
+    for name in ("offsets", "arcs", "finals"):
+        assert getattr(merged, name).tolist() == getattr(expected, name).tolist()

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from farfield.formats.kaldi.fst import Fst
+from farfield.parallel import kernel
 
 PUSH_ITERATIONS = 40
 COST_STEPS = 4096
@@ -53,46 +54,72 @@ def merge_equal_states(fst: Fst) -> Fst:
 
     Short of equal cycles, that is what minimisation does, and it is many times faster.
     """
-    while True:
-        firsts = _first_equals(_signatures(fst))
-        # States keep their order, and with it their neighbours in memory.
-        kept = firsts == np.arange(fst.num_states, dtype=np.int32)
-        number = (np.cumsum(kept, dtype=np.int32) - 1)[firsts]
-        degrees = np.diff(fst.offsets)
-        arcs = fst.arcs.compress(np.repeat(kept, degrees))
-        arcs["target"] = number[arcs["target"]]
-        fst = Fst(int(number[fst.start]), fst.finals[kept], np.append(0, np.cumsum(degrees[kept])), arcs)
-        if fst.num_states >= (1 - WORTHWHILE_SHARE) * len(kept):
-            return fst
+    equals, left = np.arange(fst.num_states, dtype=np.int32), fst.num_states
+    while (merged := _merge_backwards(fst.offsets, fst.arcs, fst.finals, equals, left)) > WORTHWHILE_SHARE * left:
+        left -= merged
+    # States keep their order, and with it their neighbours in memory.
+    firsts = _first_equals(equals)
+    kept = firsts == np.arange(fst.num_states, dtype=np.int32)
+    number = (np.cumsum(kept, dtype=np.int32) - 1)[firsts]
+    degrees = np.diff(fst.offsets)
+    arcs = fst.arcs.compress(np.repeat(kept, degrees))
+    arcs["target"] = number[arcs["target"]]
+    return Fst(int(number[fst.start]), fst.finals[kept], np.append(0, np.cumsum(degrees[kept])), arcs)
 
 
-def _first_equals(values: np.ndarray) -> np.ndarray:
-    """For each value, the first place where it stands. `np.unique` would need a stable sort, which is much slower."""
-    order = np.argsort(values).astype(np.int32)
-    ordered = values[order]
-    starts = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1]))
-    firsts = np.empty(len(values), np.int32)
-    firsts[order] = np.repeat(np.minimum.reduceat(order, starts), np.diff(starts, append=len(values)))
+@kernel
+def _merge_backwards(offsets: np.ndarray, arcs: np.ndarray, finals: np.ndarray, equals: np.ndarray, left: int) -> int:
+    """Point `equals` from each of the `left` states to a later one with the same signature, and count those that have.
+
+    Most arcs lead to later states, so one sweep from the end merges whole chains.
+    """
+    size, merged = 2 * left + 1, 0
+    signatures, owners = np.empty(size, np.uint64), np.full(size, -1, np.int32)
+    for state in range(len(finals) - 1, -1, -1):
+        if equals[state] != state:
+            continue
+        signature = _mixed(np.uint64(0), _rounded(finals[state]))
+        for arc in arcs[offsets[state] : offsets[state + 1]]:  # a sum, so that their order does not count
+            labels = _mixed(np.uint64(arc.input) << np.uint64(32), arc.output)
+            signature += _mixed(_mixed(labels, _rounded(arc.cost)), _stand_in(equals, arc.target))
+        slot = np.int64(signature % np.uint64(size))
+        while owners[slot] >= 0 and signatures[slot] != signature:
+            slot = (slot + 1) % size
+        if owners[slot] >= 0:
+            equals[state], merged = owners[slot], merged + 1
+        else:
+            signatures[slot], owners[slot] = signature, state
+    return merged
+
+
+@kernel
+def _stand_in(equals: np.ndarray, state: int) -> int:
+    while equals[state] != state:
+        state = equals[state]
+    return state
+
+
+@kernel
+def _first_equals(equals: np.ndarray) -> np.ndarray:
+    """For each state, the first of those that have been merged with it."""
+    firsts = np.full(len(equals), -1, np.int32)
+    for state in range(len(equals)):
+        last = _stand_in(equals, state)
+        if firsts[last] < 0:
+            firsts[last] = state
+        firsts[state] = firsts[last]
     return firsts
 
 
-def _signatures(fst: Fst) -> np.ndarray:
-    """A 64-bit hash of each state's final cost and set of arcs."""
-    sums = np.zeros(len(fst.arcs) + 1, np.uint64)
-    for start in range(0, len(fst.arcs), 1 << 16):
-        arcs = fst.arcs[start : start + (1 << 16)].copy()
-        arcs["cost"] = _rounded(arcs["cost"])
-        labels, rest = arcs.view(np.uint64).reshape(-1, 2).T
-        sums[start + 1 : start + 1 + len(arcs)] = _scrambled(_scrambled(labels) + rest)
-    np.cumsum(sums, out=sums)
-    return np.diff(sums[fst.offsets]) + _scrambled(_rounded(fst.finals).view(np.uint32).astype(np.uint64))
+@kernel
+def _rounded(cost: float) -> np.int64:
+    return np.int64(np.rint(min(cost, 1e12) * COST_STEPS))
 
 
-def _rounded(costs: np.ndarray) -> np.ndarray:
-    return np.rint(costs * np.float32(COST_STEPS)) + np.float32(0)  # the sum turns -0 into 0
-
-
-def _scrambled(values: np.ndarray) -> np.ndarray:
-    for factor in (0xFF51AFD7ED558CCD, 0xC4CEB9FE1A85EC53):
-        values = (values ^ values >> np.uint64(33)) * np.uint64(factor) + np.uint64(1)
-    return values ^ values >> np.uint64(33)
+@kernel
+def _mixed(signature: np.uint64, value: int | np.int64) -> np.uint64:
+    """A 64-bit hash of both, by the last step of MurmurHash3."""
+    signature += np.uint64(value)
+    for factor in (np.uint64(0xFF51AFD7ED558CCD), np.uint64(0xC4CEB9FE1A85EC53)):
+        signature = (signature ^ signature >> np.uint64(33)) * factor + np.uint64(1)
+    return signature ^ signature >> np.uint64(33)

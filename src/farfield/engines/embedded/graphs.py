@@ -72,10 +72,12 @@ class Facet(GraphFacet):
                 return kaldifst.StdVectorFst.read(name)
 
     def _from_library(self, graph: Any) -> Fst:
-        """The library's graph is emptied, to free its memory."""
+        """The library's graph is emptied, to free its memory. A const file is much quicker to read than a vector one."""
+        import kaldifst
+
         with tempfile.TemporaryDirectory(dir=self.workspace.folder, ignore_cleanup_errors=True) as folder:
             with _safe_name(path := Path(folder, "graph.fst"), "wb") as name:
-                if not graph.write(name):
+                if not kaldifst.StdConstFst(graph).write(name):
                     raise FarfieldError(f"{path} could not be written. Is the disk full?")
             graph.delete_states()
             return read_fst(path)
