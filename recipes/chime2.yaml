@@ -22,7 +22,9 @@ models:
 sizes:
   paper:
     models:
-      dnn: {hidden_layers: 3, width: 309, activation: sigmoid, learning_rate: 0.01, final_learning_rate: 0.001}
+      dnn:
+        {schedule: paper, hidden_layers: 3, width: 309, activation: sigmoid,
+         learning_rate: 0.01, final_learning_rate: 0.001}
 
 combinations:
   rover:

@@ -37,7 +37,7 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _fill_from_first_defaults(cls, value: Any) -> Any:
-        return {**_replaced_defaults(cls), **value} if _reading_record.get() and isinstance(value, dict) else value
+        return {**replaced_defaults(cls), **value} if _reading_record.get() and isinstance(value, dict) else value
 
     def unused_fields(self) -> Collection[str]:
         """The fields that have no effect beside the others, and so are not stored."""
@@ -62,7 +62,8 @@ def current_defaults(kind: type[BaseModel]) -> dict[str, Any]:
 
 
 @cache
-def _replaced_defaults(kind: type[BaseModel]) -> dict[str, Any]:
+def replaced_defaults(kind: type[BaseModel]) -> dict[str, Any]:
+    """The first defaults of the fields whose default has changed since."""
     today = current_defaults(kind)
     return {
         name: first for name, first in first_defaults().get(class_key(kind), {}).items() if today.get(name) != first

@@ -3,58 +3,36 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.engines import both_engines, make_engine, needs_kaldi
-from support.networks import SHAPES, Utterances, both_trainers, flat, in_doubles, needs_torch, slow_loglikes
+from support.networks import (
+    SCALE,
+    SHAPES,
+    Utterances,
+    both_trainers,
+    cross_entropy,
+    flat,
+    in_doubles,
+    needs_torch,
+    objective,
+    sequence_pass,
+    slow_loglikes,
+)
 
-from farfield.engines.embedded.lattice.frames import sequence_posterior
 from farfield.engines.embedded.network_scorer import NetworkScorer
 from farfield.engines.inputs import Features
-from farfield.engines.network_protocol import AdamW, Descent, DivergenceError, Examples, SequencePass
+from farfield.engines.network_protocol import AdamW, Descent, DivergenceError, Examples
 from farfield.engines.options import Weights
-from farfield.engines.protocol import Boost
 from farfield.formats.kaldi.archive import write_matrices
 from farfield.formats.kaldi.lattice_io import read_lattices
 from farfield.recipe.models import Complement
 from farfield.stages.training.divergence import require_finite
-from farfield.stages.training.frame_weights import signed_weights, supervision
 
 DESCENT = Descent(0.01, 128, 10.0, 0.0, 0.0)
 ADAMW = AdamW(lambda done: 0.01, 0.01, 40, 16, 0.1, 0.1, 3, 0.1, True)
-SCALE, BOOST = 0.1, 0.1
 
 
 @pytest.fixture(scope="module")
 def speech(reference):
     return Utterances(reference)
-
-
-def rival_of(alignment):
-    return np.roll(alignment, 9)
-
-
-def sequence_pass(speech, complement=None):
-    def weights(key, denominator):
-        own = speech.alignments[key]
-        return signed_weights(own, denominator, [rival_of(own)], complement, speech.transitions)
-
-    boost = Boost(BOOST, speech.alignments, speech.transitions, speech.lang.silence_phones)
-    return SequencePass(list(speech.alignments), speech.lattices, boost, SCALE, weights)
-
-
-def objective(speech, network, complement=None, count=None, scores=None):
-    """Eq. 12 of Tachioka et al. (2014) with one denominator, from forward passes alone."""
-    total, transitions = 0.0, speech.transitions
-    for key, lattice in list(read_lattices(speech.lattices))[:count]:
-        own, frames = speech.alignments[key], speech.frames[key]
-        loglikes = scores(network, frames) if scores else NetworkScorer(network).loglikes(key, frames)
-        total -= sequence_posterior(lattice, loglikes, transitions, SCALE, BOOST, own, speech.lang.silence_phones)[1]
-        for ids, weights in supervision(own, [rival_of(own)], complement, transitions):
-            total += SCALE * weights @ loglikes[np.arange(len(ids)), transitions.pdf[ids]]
-    return total
-
-
-def cross_entropy(speech, network):
-    scores = [NetworkScorer(network).loglikes(key, speech.frames[key]) + np.log(network.priors) for key in speech.pdfs]
-    return -np.take_along_axis(np.concatenate(scores), np.concatenate([*speech.pdfs.values()])[:, None], 1).mean()
 
 
 @pytest.mark.parametrize("activation", SHAPES)
@@ -66,12 +44,17 @@ def test_scores_follow_the_definition(speech, monkeypatch, activation, length):
     np.testing.assert_allclose(scorer.loglikes("", frames), expected, atol=1e-4)
     times, pdfs = np.array([0, length - 1, 0]), np.array([7, 2, 2])
     np.testing.assert_allclose(scorer.entries("", frames, times, pdfs), expected[times, pdfs], atol=1e-4)
+    np.testing.assert_allclose(scorer.loglikes("", frames, pdfs), expected[:, pdfs], atol=1e-4)
+    np.testing.assert_allclose(
+        np.diff(scorer.on_demand("", frames, pdfs).loglikes), np.diff(expected[:, pdfs]), atol=1e-4
+    )
 
 
 @both_engines("networks", "lattices")
-@pytest.mark.parametrize("activation", SHAPES)
-def test_rescored_paths_cost_what_the_network_says(speech, tmp_path, engine_name, activation):
-    network, engine, out = speech.network(activation), make_engine(engine_name, tmp_path, 2), tmp_path / "lat.ark"
+@pytest.mark.parametrize(("activation", "bottleneck"), [*((own, None) for own in SHAPES), ("relu", 6)])
+def test_rescored_paths_cost_what_the_network_says(speech, tmp_path, engine_name, activation, bottleneck):
+    network = speech.network(activation, bottleneck=bottleneck)
+    engine, out = make_engine(engine_name, tmp_path, 2), tmp_path / "lat.ark"
     engine.decoding.rescore(network, speech.features, speech.lattices, out)
     best, weights = engine.lattices.best_alignments([out], Weights(1e-4)), Weights(1e-4)
     assert best.keys() == speech.frames.keys()

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.engines import needs_kaldi
 from support.networks import both_trainers, flat, needs_torch
 from support.runs import plan_of, run_jobs
 
@@ -25,6 +26,10 @@ SMALL = [
         "discriminative.tdnn_bmmi.iterations=2",
         "denominator={beam: 8, lattice_beam: 2}",
     ),
+]
+KFAC = [
+    "models.dnn={schedule: kfac, bottleneck: 16, hidden_layers: 2, kfac: {minibatch: 256, learning_rate: 0.05}}",
+    "discriminative.dnn_bmmi={schedule: kfac, kfac: {learning_rate: 0.005}}",
 ]
 
 
@@ -67,6 +72,30 @@ def test_a_dnn_grows_learns_and_is_sequence_trained(work, engine_name):
 
 
 @needs_torch
+def test_a_dnn_learns_and_is_sequence_trained_with_kfac(work):
+    run(work, "ch1.mfcc.dnn_bmmi", "mmi", overrides=KFAC)
+    assert column(work / "dnn/ch1.mfcc.dnn", "hidden_layers") == [2, 2, 2]
+    curve = column(work / "dnn/ch1.mfcc.dnn", "log_probability")
+    assert curve[-1] > curve[0] + 0.3
+    check_sequence_training(work / "mmi/ch1.mfcc.dnn_bmmi")
+
+
+@needs_kaldi("networks")
+def test_on_kaldi_the_papers_schedule_takes_the_place_of_the_default(tiny_corpus, tmp_path):
+    (tmp_path / "full.yaml").write_text("size: paper")
+
+    def settings(*overrides):
+        plan = plan_of(tiny_corpus, tmp_path, "ch1.mfcc.dnn_bmmi", recipe=tmp_path / "full.yaml", overrides=overrides)
+        return [job.settings["model"] for job in plan.jobs if job.stage in ("dnn", "mmi")]
+
+    assert [own.schedule for own in settings()] == ["kfac", "kfac"]
+    papers = settings("models.dnn.schedule=paper", "discriminative.dnn_bmmi.schedule=paper")
+    assert settings("engines.dnn=kaldi") == papers
+    with pytest.raises(InputError, match=r"Kaldi cannot train with K-FAC.*engines\.dnn=embedded"):
+        settings("engines.dnn=kaldi", "models.dnn.kfac.minibatch=512")
+
+
+@needs_torch
 def test_a_tdnn_learns_and_is_sequence_trained(work):
     run(work, "ch1.mfcc.tdnn_bmmi.mbr")
     curve = column(work / "dnn/ch1.mfcc.tdnn", "log_probability")
@@ -87,12 +116,13 @@ def test_the_input_is_a_setting(work, features, kind, dim):
 
 
 @needs_torch
-@pytest.mark.parametrize("kind", ["dnn", "tdnn"])
-def test_divergence_keeps_the_last_good_model_and_training_resumes_from_it(work, monkeypatch, kind):
+@pytest.mark.parametrize(("kind", "overrides"), [("dnn", []), ("dnn", KFAC), ("tdnn", [])])
+def test_divergence_keeps_the_last_good_model_and_training_resumes_from_it(work, monkeypatch, kind, overrides):
     target, deal, dealt = f"ch1.mfcc.{kind}", ExampleSampler.deal, []
-    run(work, target, "dnn")
+    run(work, target, "dnn", overrides=overrides)
     expected = (work / "dnn" / target / "final.mdl").read_bytes()
     shutil.rmtree(work / "dnn")
+    rate = "kfac.learning_rate" if overrides else "learning_rate"
 
     def poisoned(self, iteration):
         shares = deal(self, iteration)
@@ -101,13 +131,13 @@ def test_divergence_keeps_the_last_good_model_and_training_resumes_from_it(work,
         return shares
 
     monkeypatch.setattr(ExampleSampler, "deal", poisoned)
-    with pytest.raises(DivergenceError, match=rf"not finite in iteration 3.*models\.{kind}\.learning_rate") as caught:
-        run(work, target, "dnn")
+    with pytest.raises(DivergenceError, match=rf"not finite in iteration 3.*models\.{kind}\.{rate}") as caught:
+        run(work, target, "dnn", overrides=overrides)
     assert np.isfinite(flat(Network.read(Path(re.search(r"model is (.*)\. Lower", str(caught.value))[1])))).all()
     monkeypatch.setattr(
         ExampleSampler, "deal", lambda self, iteration: dealt.append(iteration) or deal(self, iteration)
     )
-    run(work, target, "dnn")
+    run(work, target, "dnn", overrides=overrides)
     assert dealt == [3]
     assert (work / "dnn" / target / "final.mdl").read_bytes() == expected
 

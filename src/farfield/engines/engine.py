@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from farfield.engines import protocol
-from farfield.engines.network_protocol import NetworkFacet, TimeDelayFacet
+from farfield.engines.network_protocol import KfacFacet, NetworkFacet, TimeDelayFacet
 from farfield.engines.subspace_protocol import SubspaceFacet
 
 
@@ -71,6 +71,10 @@ class Engine:
     @cached_property
     def networks(self) -> NetworkFacet:
         return self._facet("networks")
+
+    @cached_property
+    def kfac(self) -> KfacFacet:
+        return self._facet("kfac")
 
     @cached_property
     def time_delay(self) -> TimeDelayFacet:

@@ -58,6 +58,21 @@ class AdamW(NamedTuple):
     bfloat16: bool
 
 
+class KfacStep(NamedTuple):
+    """`learning_rate` takes the share of the examples that is done, from 0 to 1."""
+
+    learning_rate: Callable[[float], float]
+    weight_decay: float
+    minibatch: int  # in frames
+    dropout: float
+    input_noise: float
+
+
+class SequenceStep(NamedTuple):
+    learning_rate: float
+    smoothing: float  # the weight of the frames' cross-entropy
+
+
 Moments = dict[str, np.ndarray]
 """What the optimiser remembers between iterations. It starts empty."""
 
@@ -93,6 +108,18 @@ class NetworkFacet(Protocol):
         self, network: Network, features: Features, sequence_pass: SequencePass, learning_rate: float
     ) -> Network:
         """SGD along the frame weights, with the denominator posteriors of the network as it stands at each step."""
+
+
+class KfacFacet(Protocol):
+    """Only the embedded engine has it. Only the first layer of its networks may see more than one frame."""
+
+    def train(self, network: Network, examples: Examples, step: KfacStep, moments: Moments) -> tuple[Learned, Moments]:
+        """One pass of cross-entropy training over shuffled frames."""
+
+    def sequence(
+        self, network: Network, features: Features, sequence_pass: SequencePass, step: SequenceStep
+    ) -> Network:
+        """As `NetworkFacet.sequence`, but with K-FAC and frame rejection. The second half's weights are averaged."""
 
 
 class TimeDelayFacet(Protocol):

@@ -1,12 +1,14 @@
 """The settings of neural networks."""
 
-from typing import Annotated, Literal, NamedTuple
+from collections.abc import Collection
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
-from pydantic import Field, NonNegativeInt, field_validator
+from pydantic import Field, NonNegativeInt, field_validator, model_validator
 
 from farfield.engines.options import Aligning
 from farfield.jobs.job import Job
 from farfield.recipe.models import Hybrid, SequenceTraining
+from farfield.settings import Settings, replaced_defaults
 
 Speed = Annotated[float, Field(ge=0.5, le=2)]
 
@@ -50,32 +52,86 @@ class Neural(Hybrid):
         return [Version(speed, frontend) for frontend in (None, *self.other_frontends) for speed in self.speeds]
 
 
-class Dnn(Neural):
-    """The papers' network. The defaults are those of Tachioka et al. (2014), and of nnet2 where it is silent."""
+class Scheduled(Settings):
+    """A network that can be trained as in the papers, or much faster with K-FAC."""
 
+    PAPER_ONLY: ClassVar[tuple[str, ...]] = ()
+    schedule: Literal["kfac", "paper"] = "kfac"
+    """`paper` is nnet2's, and gives every other setting the papers' default. It is also chosen by giving a setting
+    that only it has, and on the Kaldi engine."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_the_papers_defaults(cls, value: Any) -> Any:
+        """Those are the first defaults, so a recipe from before there was a choice means what it meant."""
+        if not isinstance(value, dict):
+            return value
+        implied = "paper" if "kfac" not in value and value.keys() & cls.PAPER_ONLY else "kfac"
+        if value.get("schedule", implied) != "paper":
+            return value
+        return {**replaced_defaults(cls), **value, "schedule": "paper"}
+
+    def unused_fields(self) -> Collection[str]:
+        return ("kfac",) if self.schedule == "paper" else self.PAPER_ONLY
+
+    def for_nnet2(self) -> Self:
+        """The settings that were given, on the papers' schedule."""
+        return self.model_validate({**self.model_dump(exclude_unset=True), "schedule": "paper"})
+
+
+class Kfac(Settings):
+    """Cross-entropy training with K-FAC (Martens and Grosse, 2015) and steps of a fixed length."""
+
+    learning_rate: float = Field(0.015, gt=0)
+    """The peak length of the step of a unit's weights, which start at length one. It then falls linearly to zero."""
+    warm_up: float = Field(0.02, ge=0, lt=1)
+    """The share of training during which the rate rises."""
+    weight_decay: float = Field(0.03, ge=0)
+    """The decay of the weights, in units of the learning rate."""
+    minibatch: int = Field(2048, ge=1)
+    """In frames. Every 512 of them can use a core."""
+
+
+class Dnn(Scheduled, Neural):
+    """A feed-forward network on spliced frames. `schedule: paper` gives that of Tachioka et al. (2014)."""
+
+    PAPER_ONLY = ("growth_period", "learning_rate", "final_learning_rate", "minibatch", "max_change", "jobs")
     kind: Literal["dnn"] = "dnn"
-    splice: tuple[NonNegativeInt, NonNegativeInt] = (4, 4)
+    epochs: int = Field(3, ge=1)
+    speeds: tuple[Speed, ...] = Field((0.9, 1.0, 1.1), min_length=1)
+    weaken_adaptation: float = Field(1.0, ge=0, le=1)
+    splice: tuple[NonNegativeInt, NonNegativeInt] = (6, 4)
     """Frames of the input to the left and to the right."""
-    hidden_layers: int = Field(2, ge=1)
-    """Training starts with one."""
-    growth_period: int = Field(2, ge=1)
-    """Iterations until the next hidden layer is added."""
-    parameters: int = Field(2_000_000, ge=1)
+    splice_step: int = Field(2, ge=1)
+    """The distance between those frames."""
+    hidden_layers: int = Field(4, ge=1)
+    """The papers' schedule starts with one."""
+    parameters: int = Field(1_350_000, ge=1)
     """Weights and biases in all, from which the width follows."""
     width: int | None = Field(None, ge=1)
     """Units in each hidden layer. It overrides `parameters`."""
-    activation: Literal["tanh", "sigmoid", "relu"] = "tanh"
+    bottleneck: int | None = Field(128, ge=1)
+    """Linear units before the output layer, which make it much cheaper (Sainath et al., 2013)."""
+    activation: Literal["tanh", "sigmoid", "relu"] = "relu"
     """`relu` is followed by a normalisation of each frame."""
+    kfac: Kfac = Field(default_factory=Kfac)
+    growth_period: int = Field(2, ge=1)
+    """For `paper`: iterations until the next hidden layer is added."""
     learning_rate: float = Field(0.02, gt=0)
-    """In the first iteration. It applies to the gradient summed over a minibatch, as in nnet2."""
+    """For `paper`: in the first iteration. It applies to the gradient summed over a minibatch, as in nnet2."""
     final_learning_rate: float = Field(0.004, gt=0)
-    """In the last iteration. The rate falls exponentially."""
+    """For `paper`: in the last iteration. The rate falls exponentially."""
     minibatch: int = Field(128, ge=2)
-    """In frames."""
+    """For `paper`: in frames."""
     max_change: float = Field(10.0, gt=0)
-    """The bound on the summed norms of the frames' changes to a layer, in one minibatch."""
+    """For `paper`: the bound on the summed norms of the frames' changes to a layer, in one minibatch."""
     jobs: int = Field(4, ge=1)
-    """So many copies learn from different speech, on as many cores as there are, and are averaged in each iteration."""
+    """For `paper`: so many copies learn from different speech, on any cores, and are averaged in each iteration."""
+
+    @property
+    def offsets(self) -> range:
+        """The frames that the first layer sees."""
+        return range(-self.splice[0] * self.splice_step, self.splice[1] * self.splice_step + 1, self.splice_step)
 
 
 class Tdnn(Neural):
@@ -117,12 +173,25 @@ class Tdnn(Neural):
         return layers
 
 
-class DnnBmmi(SequenceTraining):
-    """Boosted MMI of a `dnn`, by SGD. An iteration is one pass over the speech."""
+class SequenceKfac(Settings):
+    """Sequence training with K-FAC and steps of a fixed length. An iteration ends in its second half's average."""
 
+    learning_rate: float = Field(5e-4, gt=0)
+    """The length of the step of a unit's weights, for every four utterances."""
+    epochs: float = Field(2.0, gt=0)
+    """Passes over the speech in all. Each iteration takes an equal part."""
+    smoothing: float = Field(0.0, ge=0)
+    """The weight of the frames' cross-entropy beside the signed weights. With it, each frame needs a backward pass."""
+
+
+class DnnBmmi(Scheduled, SequenceTraining):
+    """Boosted MMI of a `dnn`. With `schedule: paper` an iteration is one pass of SGD over the speech."""
+
+    PAPER_ONLY = ("learning_rate",)
     kind: Literal["dnn_bmmi"] = "dnn_bmmi"
+    kfac: SequenceKfac = Field(default_factory=SequenceKfac)
     learning_rate: float = Field(2e-5, gt=0)
-    """It applies to the gradient summed over frames, without the acoustic scale, as in nnet2."""
+    """For `paper`: it applies to the gradient summed over frames, without the acoustic scale, as in nnet2."""
 
 
 class TdnnBmmi(SequenceTraining):

@@ -6,7 +6,7 @@ from farfield.errors import InputError, suggestion
 from farfield.jobs.job import Job
 from farfield.recipe.kinds import Model
 from farfield.recipe.models import Gmm, Hybrid, Lda, Mono, Sat, SequenceTraining, Tied
-from farfield.recipe.networks import Neural, Version
+from farfield.recipe.networks import Neural, Scheduled, Version
 from farfield.systems import graphs, imported, speech
 from farfield.systems.planner import Planner, once
 
@@ -130,9 +130,19 @@ def _sequence(plan: Planner, own: Trained, settings: Model, shared: dict[str, Jo
     )
 
 
+def _trainable(plan: Planner, name: str) -> Model:
+    """A model's settings. nnet2 has only the papers' schedule, which then takes the place of the default."""
+    settings = plan.recipe.models[name]
+    if not isinstance(settings, Scheduled) or settings.schedule == "paper" or plan.engine_for("dnn") != "kaldi":
+        return settings
+    if {"schedule", "kfac"} & settings.model_fields_set:
+        raise InputError(f"models.{name}: Kaldi cannot train with K-FAC. Set engines.dnn=embedded, or schedule: paper.")
+    return settings.for_nnet2()
+
+
 @once
 def model(plan: Planner, own: Trained) -> Job:
-    settings = plan.recipe.models[own.model]
+    settings = _trainable(plan, own.model)
     shared: dict[str, Job | list[Job]] = {
         "data": speech.data(plan, "train"),
         "lang": speech.lang(plan),

@@ -7,10 +7,10 @@ from farfield.formats.kaldi.nnet2 import Network, Training
 from farfield.formats.kaldi.transitions import read_transitions
 
 
-@pytest.mark.parametrize("activation", SHAPES)
+@pytest.mark.parametrize(("activation", "bottleneck"), [*((own, None) for own in SHAPES), ("relu", 6)])
 @pytest.mark.parametrize("training", [None, Training(0.01, 10.0, 0.2, 0.3)])
-def test_a_network_comes_back_without_what_only_training_needs(reference, tmp_path, activation, training):
-    network = Utterances(reference).network(activation)
+def test_a_network_comes_back_without_what_only_training_needs(reference, tmp_path, activation, bottleneck, training):
+    network = Utterances(reference).network(activation, bottleneck=bottleneck)
     network.write(tmp_path / "final.mdl", training)
     found = Network.read(tmp_path / "final.mdl")
     assert [(own.offsets, own.activation) for own in found.layers] == [(own[0], own[3]) for own in network.layers]

@@ -25,7 +25,10 @@ class Scorer(Protocol):
         """float32 (n,), the same as `loglikes(key, frames)[frame_index, pdf_index]`."""
 
     def on_demand(self, key: str, frames: np.ndarray, pdfs: np.ndarray) -> Source:
-        """What `score_frame` needs to give any entry of `loglikes(key, frames, pdfs)`. It serves one thread."""
+        """What `score_frame` needs to give any entry of `loglikes(key, frames, pdfs)`. It serves one thread.
+
+        A constant may be added to each frame.
+        """
 
 
 def scorer(model: AcousticModel, features: Features | None = None, workspace: Workspace | None = None) -> Scorer:

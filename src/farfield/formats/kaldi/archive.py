@@ -45,20 +45,38 @@ def write_matrices(path: Path, entries: Iterable[tuple[str, np.ndarray]]) -> Non
     write_archive(path, entries, lambda writer, matrix: writer.raw(BINARY).matrix(matrix))
 
 
+def _skip_matrix(reader: Reader) -> tuple[int, int]:
+    """Returns its rows and columns. A plain float matrix is not read."""
+    if not reader.skip(BINARY + b"FM "):
+        rows, columns = reader.any_matrix().shape
+        return rows, columns
+    rows, columns = reader.integer(), reader.integer()
+    reader.position += 4 * rows * columns
+    if min(rows, columns) < 0 or reader.position > len(reader.data):
+        raise ValueError("it ends too early")
+    return rows, columns
+
+
 def matrix_shapes(paths: Path | Iterable[Path]) -> dict[str, tuple[int, int]]:
     """The rows and columns of every matrix, without reading the plain float ones."""
+    return dict(read_archive(paths, _skip_matrix, "matrices"))
 
-    def shape(reader: Reader) -> tuple[int, int]:
-        if not reader.skip(BINARY + b"FM "):
-            rows, columns = reader.any_matrix().shape
-            return rows, columns
-        rows, columns = reader.integer(), reader.integer()
-        reader.position += 4 * rows * columns
-        if min(rows, columns) < 0 or reader.position > len(reader.data):
-            raise ValueError("it ends too early")
-        return rows, columns
 
-    return dict(read_archive(paths, shape, "matrices"))
+def index_matrices(paths: Iterable[Path]) -> dict[str, tuple[Path, int]]:
+    """The file and the offset of every matrix."""
+
+    def offset(reader: Reader) -> int:
+        start = reader.position
+        _skip_matrix(reader)
+        return start
+
+    return {key: (path, at) for path in paths for key, at in read_archive(path, offset, "matrices")}
+
+
+def read_matrix_at(path: Path, offset: int) -> np.ndarray:
+    with open_reader(path, "an archive of matrices") as reader:
+        reader.position = offset
+        return reader.any_matrix()
 
 
 def _parse_integers(reader: Reader) -> np.ndarray:

@@ -15,6 +15,7 @@ ACTIVATIONS = {
     "sigmoid": ("Sigmoid",),
     "relu": ("RectifiedLinear", "Normalize"),  # each frame is then scaled to a mean square of one
     "softmax": ("Softmax",),
+    "linear": (),  # last, since any components begin with none
 }
 """The components that make up each activation."""
 MIN_POSTERIOR = 1e-20
@@ -131,7 +132,7 @@ def _components(network: Network, training: Training) -> Iterator[tuple[str, Wri
         for kind in ACTIVATIONS[layer.activation]:
             counts = _sized(dim).token("<ValueSum>").vector(no_counts).token("<DerivSum>").vector(no_counts)
             yield kind, counts.token("<Count>").real(0, "d")
-        if training.dropout and layer.activation != "softmax":
+        if training.dropout and layer.activation not in ("softmax", "linear"):
             yield (
                 "Dropout",
                 _sized(dim).token("<DropoutScale>").real(0).token("<DropoutProportion>").real(training.dropout),
@@ -173,8 +174,8 @@ def _layers(components: list[Component], dim: int) -> Iterator[Layer]:
         offsets: tuple[int, ...] = (0,)
         if kinds[at] == "Splice":
             offsets, at = tuple(components[at][1]["<Context>"].tolist()), at + 1
-        parts = next((parts for parts in names if tuple(kinds[at + 1 : at + 1 + len(parts)]) == parts), None)
-        if kinds[at] not in _AFFINE or parts is None:
+        parts = next(parts for parts in names if tuple(kinds[at + 1 : at + 1 + len(parts)]) == parts)
+        if kinds[at] not in _AFFINE:
             raise ValueError("each layer must be an affine component and an activation")
         weights, bias = (components[at][1][name].astype(np.float32) for name in ("<LinearParams>", "<BiasParams>"))
         if weights.shape != (len(bias), len(offsets) * dim) or list(offsets) != sorted(set(offsets)):

@@ -48,7 +48,8 @@ def parameters_of(model: Job) -> float:
         inputs = len(own.layers[0]) * DIM + sum(map(len, own.layers[1:])) * own.width
         return (inputs + leaves) * own.width
     if isinstance(own, Dnn) and own.width:
-        return (DIM * (1 + sum(own.splice)) + (own.hidden_layers - 1) * own.width + leaves) * own.width
+        output = own.bottleneck * (own.width + leaves) if own.bottleneck else own.width * leaves
+        return (DIM * len(own.offsets) + (own.hidden_layers - 1) * own.width) * own.width + output
     return float(own.parameters if isinstance(own, Dnn) else getattr(own, "gaussians", Gmm().gaussians) * 2 * DIM)
 
 

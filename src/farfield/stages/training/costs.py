@@ -3,6 +3,7 @@
 from farfield.jobs.cost import Cost, Workload
 from farfield.jobs.job import Job
 from farfield.recipe.models import Bmmi, Fbmmi, Sat
+from farfield.recipe.networks import DnnBmmi
 from farfield.recipe.subspace import SgmmBmmi
 from farfield.stages.models.costs import breadth, dim_of, lattice_rate, megabytes_of, scoring_rate, search_rate
 
@@ -59,6 +60,8 @@ def mmi(job: Job, work: Workload) -> Cost:
         rate = lattices
     elif isinstance(own, Fbmmi):
         rate, megabytes = 1.5 * lattices + 0.035 * own.gaussians, megabytes + 3.5e-5 * dim_of(job) ** 2 * own.gaussians
+    elif isinstance(own, DnnBmmi) and own.schedule == "kfac":
+        rate = own.kfac.epochs / own.iterations * (lattices + 2.5 * scoring_rate(job))
     else:
         rate = lattices + (0.5 if isinstance(own, SgmmBmmi) else 3.5) * scoring_rate(job)
     return Cost(2 + own.iterations * rate * work.hours, (own.iterations + 1) * megabytes)

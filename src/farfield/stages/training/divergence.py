@@ -17,12 +17,14 @@ def require_finite(network: Network, loss: float = 0.0) -> None:
 
 
 @contextmanager
-def explaining_divergence(task: Task, iteration: int, last_good: Path | None) -> Iterator[None]:
+def explaining_divergence(
+    task: Task, iteration: int, last_good: Path | None, setting: str = "learning_rate"
+) -> Iterator[None]:
     try:
         yield
     except DivergenceError as error:
         kept = f" The last good model is {last_good.absolute()}." if last_good else ""
         raise DivergenceError(
             f"the loss is not finite in iteration {iteration}.{kept} "
-            f"Lower models.{task.name.rpartition('.')[2]}.learning_rate."
+            f"Lower models.{task.name.rpartition('.')[2]}.{setting}."
         ) from error

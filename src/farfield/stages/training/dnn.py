@@ -1,4 +1,4 @@
-"""Cross-entropy training of a hybrid network on the alignments of a GMM, and the schedule of `dnn`."""
+"""Cross-entropy training of a hybrid network on the alignments of a GMM, and the papers' schedule of `dnn`."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,8 +20,9 @@ from farfield.stages.training.checkpoint import Checkpoint, Part, by_method
 from farfield.stages.training.device import choose_device
 from farfield.stages.training.divergence import explaining_divergence, require_finite
 from farfield.stages.training.examples import ExampleSampler
+from farfield.stages.training.kfac import KfacSchedule
 from farfield.stages.training.tdnn import TdnnSchedule
-from farfield.stages.training.topologies import deepened, grown, width_for, without_layers
+from farfield.stages.training.topologies import count_hidden, deepened, with_first_layers, without_layers
 
 
 class DnnSchedule:
@@ -41,14 +42,11 @@ class DnnSchedule:
         return min(wanted, max(due, wanted - (self.iterations - iteration)))
 
     def first_layer(self, network: Network) -> Network:
-        own, window = self.settings, range(-self.settings.splice[0], self.settings.splice[1] + 1)
-        inputs, outputs = len(window) * len(network.scale), len(network.priors)
-        width = own.width or width_for(own.parameters, inputs, own.hidden_layers, outputs)
-        return grown(network, window, width, own.activation, own.seed)
+        return with_first_layers(network, self.settings, 1)
 
     def iterate(self, network: Network, shares: Sequence[Examples], iteration: int) -> Learned:
         own = self.settings
-        while len(network.layers) <= self.hidden_layers(iteration):
+        while count_hidden(network) < self.hidden_layers(iteration):
             network = deepened(network, own.seed) if network.layers else self.first_layer(network)
         step = Descent(self.learning_rate(iteration), own.minibatch, own.max_change, own.dropout, own.input_noise)
         results = self.engine.networks.descend(network, shares, step)
@@ -64,19 +62,22 @@ class DnnSchedule:
 def _train(
     task: Task, settings: Dnn | Tdnn, sampler: ExampleSampler, network: Network, checkpoint: Checkpoint
 ) -> Network:
-    schedule: DnnSchedule | TdnnSchedule
-    if isinstance(settings, Dnn):
-        schedule = DnnSchedule(task.engine, settings, sampler.iterations)
-    else:
+    schedule: DnnSchedule | KfacSchedule | TdnnSchedule
+    if isinstance(settings, Tdnn):
         schedule = TdnnSchedule(task.engine, settings, sampler.iterations, checkpoint)
+    elif settings.schedule == "kfac":
+        schedule = KfacSchedule(task.engine, settings, sampler.iterations, checkpoint)
+    else:
+        schedule = DnnSchedule(task.engine, settings, sampler.iterations)
+    rate_setting = "kfac.learning_rate" if isinstance(schedule, KfacSchedule) else "learning_rate"
     for iteration in range(checkpoint.done + 1, sampler.iterations + 1):
         last_good: Path | None = task.kept / f"model.{checkpoint.done}" if checkpoint.done else None
-        with explaining_divergence(task, iteration, last_good):
+        with explaining_divergence(task, iteration, last_good, rate_setting):
             network, log_probability = schedule.iterate(network, sampler.deal(iteration), iteration)
         row = {
             "log_probability": log_probability,
             "learning_rate": schedule.learning_rate(iteration),
-            "hidden_layers": len(network.layers) - 1,
+            "hidden_layers": count_hidden(network),
         }
         checkpoint.save(row, model=(network, by_method), **schedule.state)
         task.progress(f"iteration {iteration} of {sampler.iterations}, {log_probability:.3f} per frame")
@@ -104,7 +105,7 @@ def run(task: Task) -> None:
     data.require(pdfs, settings.alignment.max_lost)
     data.report(pdfs)
     archives = {version: task.inputs(version.role, FEATURES) for version in (Version(), *settings.versions)}
-    jobs = settings.jobs if isinstance(settings, Dnn) else 1
+    jobs = settings.jobs if isinstance(settings, Dnn) and settings.schedule == "paper" else 1
     sampler = ExampleSampler(features, archives, pdfs, settings, jobs, task.kept)
     if checkpoint.done:
         task.say(f"resuming after iteration {checkpoint.done}")

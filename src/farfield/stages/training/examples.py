@@ -8,7 +8,7 @@ import numpy as np
 
 from farfield.engines.inputs import Features
 from farfield.engines.network_protocol import Examples
-from farfield.formats.kaldi.archive import Alignments, matrix_shapes, read_matrices, write_matrices
+from farfield.formats.kaldi.archive import Alignments, index_matrices, read_matrix_at, write_matrices
 from farfield.parallel import seed_of
 from farfield.recipe.networks import Neural, Version
 
@@ -36,9 +36,9 @@ class ExampleSampler:
         jobs: int,
         folder: Path,
     ) -> None:
-        self._features, self._archives, self._pdfs, self._settings = features, archives, pdfs, settings
+        self._features, self._pdfs, self._settings = features, pdfs, settings
         self._folder, self._keys, self._versions = folder, sorted(pdfs), settings.versions
-        self._present = {version: set(matrix_shapes(paths)) for version, paths in archives.items()}
+        self._places = {version: index_matrices(paths) for version, paths in archives.items()}
         draws, frames = settings.epochs * len(pdfs), settings.epochs * sum(map(len, pdfs.values()))
         self.iterations = min(draws, max(settings.iterations, -(-frames // (jobs * MAX_SHARE_FRAMES))))
         self._jobs = min(jobs, draws // self.iterations)
@@ -52,18 +52,13 @@ class ExampleSampler:
         """The utterance and its version. One that has no frames in that version stays plain."""
         key = self._keys[self._order[draw]]
         version = self._versions[(seed_of(key) + draw // len(self._keys)) % len(self._versions)]
-        return key, version if key in self._present[version] else Version()
+        return key, version if key in self._places[version] else Version()
 
     def deal(self, iteration: int) -> list[Examples]:
         """A share for each job. Its archive lasts until the next call."""
         numbers = range((iteration - 1) * self._jobs, iteration * self._jobs)
         wanted = {self._source(draw) for number in numbers for draw in self._shares[number].tolist()}
-        static = {
-            (key, version): matrix
-            for version, paths in self._archives.items()
-            for key, matrix in read_matrices(paths)
-            if (key, version) in wanted
-        }
+        static = {(key, version): read_matrix_at(*self._places[version][key]) for key, version in wanted}
         return [self._share(number, static) for number in numbers]
 
     def _share(self, number: int, static: Mapping[tuple[str, Version], np.ndarray]) -> Examples:

@@ -61,5 +61,5 @@ def mask(inputs: np.ndarray, frames: int, share: float, blocks: int, rng: np.ran
 
 def dropout_masks(network: Network, count: int, share: float, rng: np.random.Generator) -> list[np.ndarray]:
     """A factor (count, 1, width) for each hidden layer, whose mean is one. Without dropout there are none."""
-    hidden = network.layers[:-1] if share else ()
+    hidden = [layer for layer in network.layers[:-1] if share and layer.activation != "linear"]
     return [(rng.random((count, 1, len(layer.bias)), np.float32) >= share) / np.float32(1 - share) for layer in hidden]

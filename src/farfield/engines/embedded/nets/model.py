@@ -68,6 +68,7 @@ _ACTIVATIONS: dict[str, Callable[[torch.Tensor], torch.Tensor]] = {
     "tanh": torch.tanh,
     "sigmoid": torch.sigmoid,
     "relu": _NormalisedRelu.apply,
+    "linear": lambda x: x,
     "softmax": lambda x: x.log_softmax(-1, dtype=torch.promote_types(x.dtype, torch.float32)),
 }
 
