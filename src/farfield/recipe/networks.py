@@ -106,7 +106,7 @@ class Dnn(Scheduled, Neural):
     """The distance between those frames."""
     hidden_layers: int = Field(4, ge=1)
     """The papers' schedule starts with one."""
-    parameters: int = Field(1_350_000, ge=1)
+    parameters: int = Field(920_000, ge=1)
     """Weights and biases in all, from which the width follows."""
     width: int | None = Field(None, ge=1)
     """Units in each hidden layer. It overrides `parameters`."""

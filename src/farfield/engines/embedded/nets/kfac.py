@@ -39,7 +39,7 @@ class _Layer:
 
     def __init__(self, weights: torch.Tensor, bias: torch.Tensor, diagonal: bool) -> None:
         self.weights, self.bias, (outputs, inputs) = weights, bias, weights.shape
-        self.momentum = weights.new_zeros(outputs, inputs + 1)
+        self.momentum = weights.new_zeros(outputs, inputs + 16)[:, : inputs + 1]  # aligned rows multiply faster
         self.input_scatter = weights.new_zeros(inputs + 1, inputs + 1)
         self.output_scatter = weights.new_zeros(outputs, 1 if diagonal else outputs)
 
