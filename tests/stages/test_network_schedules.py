@@ -107,6 +107,22 @@ def test_each_utterance_is_dealt_once_in_each_version(reference, tmp_path, itera
     assert sorted(seen.values()) == [1] * 18 + [2]
 
 
+def test_an_epoch_with_a_stride_labels_each_frame_once(reference, tmp_path):
+    speech, settings = Utterances(reference), Dnn(epochs=1, iterations=7, speeds=[1])
+    dealer = ExampleSampler(
+        speech.features, {Version(): speech.features.archives}, speech.pdfs, settings, 1, tmp_path, 3
+    )
+    seen = Counter()
+    for (share,) in map(dealer.deal, range(1, 8)):
+        for name, frames in read_matrices(share.features.archives):
+            labelled = np.flatnonzero(share.pdfs[name] >= 0)
+            assert set(np.diff(labelled)) == {3}
+            seen.update((frames[t].tobytes(), share.pdfs[name][t]) for t in labelled)
+    assert seen == Counter(
+        (x.tobytes(), pdf) for key, own in speech.pdfs.items() for x, pdf in zip(speech.frames[key], own, strict=True)
+    )
+
+
 def test_a_large_corpus_gets_more_iterations(reference, tmp_path, monkeypatch):
     monkeypatch.setattr("farfield.stages.training.examples.MAX_SHARE_FRAMES", 1000)
     speech = Utterances(reference)

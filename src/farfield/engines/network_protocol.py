@@ -15,6 +15,8 @@ from farfield.formats.kaldi.nnet2 import Network
 from farfield.formats.kaldi.posterior import Posterior
 
 Device = Literal["auto", "cpu", "cuda"]
+NO_LABEL = -1
+"""In place of the pdf of a frame that is only context. Only K-FAC takes examples that have such frames."""
 
 
 class DivergenceError(FarfieldError):

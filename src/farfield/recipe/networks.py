@@ -82,7 +82,7 @@ class Scheduled(Settings):
 class Kfac(Settings):
     """Cross-entropy training with K-FAC (Martens and Grosse, 2015) and steps of a fixed length."""
 
-    learning_rate: float = Field(0.015, gt=0)
+    learning_rate: float = Field(0.012, gt=0)
     """The peak length of the step of a unit's weights, which start at length one. It then falls linearly to zero."""
     warm_up: float = Field(0.02, ge=0, lt=1)
     """The share of training during which the rate rises."""
@@ -90,6 +90,8 @@ class Kfac(Settings):
     """The decay of the weights, in units of the learning rate."""
     minibatch: int = Field(2048, ge=1)
     """In frames. Every 512 of them can use a core."""
+    stride: int = Field(4, ge=1, le=16)
+    """An epoch visits an utterance so many times, each for other frames, since neighbouring frames teach the same."""
 
 
 class Dnn(Scheduled, Neural):
@@ -100,7 +102,7 @@ class Dnn(Scheduled, Neural):
     epochs: int = Field(3, ge=1)
     speeds: tuple[Speed, ...] = Field((0.9, 1.0, 1.1), min_length=1)
     weaken_adaptation: float = Field(1.0, ge=0, le=1)
-    splice: tuple[NonNegativeInt, NonNegativeInt] = (6, 4)
+    splice: tuple[NonNegativeInt, NonNegativeInt] = (5, 3)
     """Frames of the input to the left and to the right."""
     splice_step: int = Field(2, ge=1)
     """The distance between those frames."""

@@ -106,7 +106,8 @@ def run(task: Task) -> None:
     data.report(pdfs)
     archives = {version: task.inputs(version.role, FEATURES) for version in (Version(), *settings.versions)}
     jobs = settings.jobs if isinstance(settings, Dnn) and settings.schedule == "paper" else 1
-    sampler = ExampleSampler(features, archives, pdfs, settings, jobs, task.kept)
+    stride = settings.kfac.stride if isinstance(settings, Dnn) and settings.schedule == "kfac" else 1
+    sampler = ExampleSampler(features, archives, pdfs, settings, jobs, task.kept, stride)
     if checkpoint.done:
         task.say(f"resuming after iteration {checkpoint.done}")
         network = checkpoint.load("model", Network.read)

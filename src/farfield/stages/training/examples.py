@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from farfield.engines.inputs import Features
-from farfield.engines.network_protocol import Examples
+from farfield.engines.network_protocol import NO_LABEL, Examples
 from farfield.formats.kaldi.archive import Alignments, index_matrices, read_matrix_at, write_matrices
 from farfield.parallel import seed_of
 from farfield.recipe.networks import Neural, Version
@@ -25,7 +25,10 @@ def weakened(transform: np.ndarray, share: float) -> np.ndarray:
 
 
 class ExampleSampler:
-    """`archives` has the static features of each version, the plain one too. The settings alone fix what is sampled."""
+    """`archives` has the static features of each version, the plain one too. The settings alone fix what is sampled.
+
+    An epoch has `stride` passes over the utterances, each of which labels one frame in `stride`.
+    """
 
     def __init__(
         self,
@@ -35,16 +38,16 @@ class ExampleSampler:
         settings: Neural,
         jobs: int,
         folder: Path,
+        stride: int = 1,
     ) -> None:
         self._features, self._pdfs, self._settings = features, pdfs, settings
         self._folder, self._keys, self._versions = folder, sorted(pdfs), settings.versions
         self._places = {version: index_matrices(paths) for version, paths in archives.items()}
-        draws, frames = settings.epochs * len(pdfs), settings.epochs * sum(map(len, pdfs.values()))
+        self._stride, passes = stride, settings.epochs * stride
+        draws, frames = passes * len(pdfs), settings.epochs * sum(map(len, pdfs.values()))
         self.iterations = min(draws, max(settings.iterations, -(-frames // (jobs * MAX_SHARE_FRAMES))))
         self._jobs = min(jobs, draws // self.iterations)
-        orders = [
-            np.random.default_rng([settings.seed, epoch]).permutation(len(pdfs)) for epoch in range(settings.epochs)
-        ]
+        orders = [np.random.default_rng([settings.seed, number]).permutation(len(pdfs)) for number in range(passes)]
         self._order = np.concatenate(orders)
         self._shares = np.array_split(np.arange(draws), self.iterations * self._jobs)
 
@@ -61,11 +64,15 @@ class ExampleSampler:
         static = {(key, version): read_matrix_at(*self._places[version][key]) for key, version in wanted}
         return [self._share(number, static) for number in numbers]
 
+    def _labels(self, draw: int, key: str, length: int) -> np.ndarray:
+        pdfs, stride = stretched(self._pdfs[key], length), min(self._stride, length)
+        return np.where(np.arange(length) % stride == draw // len(self._keys) % stride, pdfs, NO_LABEL)
+
     def _share(self, number: int, static: Mapping[tuple[str, Version], np.ndarray]) -> Examples:
         sources = {f"{draw}": self._source(draw) for draw in self._shares[number].tolist()}
         archive = self._folder / f"examples.{number % self._jobs}.ark"
         write_matrices(archive, ((name, static[source]) for name, source in sources.items()))
-        pdfs = {name: stretched(self._pdfs[source[0]], len(static[source])) for name, source in sources.items()}
+        pdfs = {name: self._labels(int(name), source[0], len(static[source])) for name, source in sources.items()}
         seed = seed_of(f"{self._settings.seed} {number}") >> 1  # Kaldi's seeds are signed
         features = replace(self._features, archives=(archive,))
         if (transforms := features.adaptation) is not None:

@@ -5,17 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from farfield.engines.embedded.speech import Speech
+from farfield.engines.network_protocol import NO_LABEL
 from farfield.formats.kaldi.archive import Alignments
 from farfield.formats.kaldi.nnet2 import Network
-
-NO_LABEL = -1
 
 
 class Chunks:
     """Each utterance is covered by the fewest chunks of `length` frames, which overlap evenly."""
 
     def __init__(self, network: Network, speech: Speech, pdfs: Alignments, length: int) -> None:
-        self._frames = speech.frames * network.scale + network.shift
+        self._frames = speech.frames * network.scale
+        self._frames += network.shift
         self._pdfs = np.concatenate([pdfs[key] for key in speech.keys]).astype(np.int64)
         self._window = np.arange(-network.context[0], length + network.context[1])
         self._own = np.arange(length)
@@ -27,6 +27,7 @@ class Chunks:
             starts = np.linspace(rows.start, max(rows.start, rows.stop - length), count).round()
             places.append(np.column_stack([starts, np.full(count, rows.start), np.full(count, rows.stop - 1)]))
         self._places = np.concatenate(places).astype(np.int64)
+        self._places = self._places[self._pdfs[self._places[:, 0]] != NO_LABEL]
 
     def __len__(self) -> int:
         return len(self._places)
