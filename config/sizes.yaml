@@ -3,8 +3,10 @@ paper: {} # the schema's defaults, for 15 hours of speech and more
 
 small: # for about an hour of speech or less
   shards: 1
-  denominator: {beam: 13, max_active: 5000, determinise: true} # a small model needs a wide search to find any rivals
-  passes: {basis: {first_pass: {determinise: true}}, fmllr: {first_pass: {determinise: true}}}
+  # So little speech affords the plain search, with Kaldi's beams.
+  decoding: &plain {look_ahead: 0, determinise: true}
+  denominator: {<<: *plain, beam: 13, max_active: 5000}
+  passes: {basis: {first_pass: *plain}, fmllr: {first_pass: *plain}}
   models:
     tri: {leaves: 500, gaussians: 4000}
     lda: {leaves: 500, gaussians: 4000}

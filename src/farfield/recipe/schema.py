@@ -65,9 +65,9 @@ class LanguageModel(Settings):
 class Denominator(Decoding):
     """The search for competing hypotheses on the training speech, with a unigram LM."""
 
-    beam: float = Field(10.0, gt=0)
+    beam: float = Field(11.0, gt=0)
     lattice_beam: float = Field(7.0, gt=0)
-    max_active: int = Field(1000, ge=2)
+    max_active: int = Field(800, ge=2)
     acoustic_scale: float = Field(0.1, gt=0)
     determinise: bool = False
 

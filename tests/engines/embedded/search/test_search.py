@@ -115,6 +115,26 @@ def test_a_narrow_beam_loses_a_path_that_starts_badly_unless_min_active_saves_it
     assert winner(beam=1, min_active=2) == winner(beam=6, min_active=0) == [(2,)]
 
 
+@pytest.mark.parametrize(("look_ahead", "winner"), [(0, 1), (3, 2)])
+def test_looking_ahead_saves_a_path_that_is_behind_but_fits_the_speech(look_ahead, winner):
+    """Word 2 starts 3 behind, and gains 1 on each frame."""
+    fst = fst_of([(0, 1, 1, 0, 1), (0, 2, 2, 3, 2), (1, 1, 0, 0, 1), (2, 2, 0, 0, 2)], {1: 0, 2: 0})
+    loglikes = np.full((9, IDS), -50, np.float32)
+    loglikes[:, 1] -= 1 / SCALE
+    steps = searcher(fst, beam=1.5, min_active=0, look_ahead=look_ahead).run([loglikes]).steps
+    ((words, (cost, _, _)),) = within(lattice_paths(determinise(steps, SCALE, 1)[0], SCALE), 0).items()
+    assert words == (winner,) and cost == pytest.approx(enumerated(fst, loglikes)[words][0])
+
+
+def test_more_tokens_than_the_hash_table_expects_are_all_kept():
+    """One frame fans out along arcs with labels, and then along epsilon arcs."""
+    arcs = [(0, 1, 0, 0, 1), *((0, 2, 0, 0.5, 2 + i) for i in range(100))]
+    arcs += [(1, 0, 1 + i, 0.001 * i, 102 + i) for i in range(900)]
+    fst = fst_of(arcs, dict.fromkeys(range(2, 1002), 0))
+    paths = searcher(fst, max_active=2, min_active=0).run([np.zeros((1, IDS), np.float32)])
+    assert len(lattice_paths(determinise(paths.steps, SCALE, 6)[0], SCALE)) == 901
+
+
 def test_dead_ends_and_scores_that_are_no_numbers_give_no_path_and_spoil_nothing():
     search, zeros = searcher(fst_of([(0, 1, 1, 0, 1), (1, 2, 0, 0, 2)], {2: 0})), np.zeros((5, IDS), np.float32)
     assert search.run([zeros]) is None

@@ -11,7 +11,6 @@ from farfield.engines.embedded.search.subsets import END, STEP
 from farfield.engines.options import Decoding
 
 INITIAL_LINKS = 1 << 20
-SLOTS_PER_TOKEN = 6
 
 
 class Paths(NamedTuple):
@@ -27,9 +26,15 @@ class Search:
 
     def __init__(self, network: Network, options: Decoding, capacity: int = INITIAL_LINKS) -> None:
         self._network, self._lattice_beam = network, np.float32(options.lattice_beam)
-        self._beams = Beams(float(options.beam), options.min_active, options.max_active, float(options.acoustic_scale))
+        self._beams = Beams(
+            float(options.beam),
+            options.min_active,
+            options.max_active,
+            float(options.acoustic_scale),
+            float(options.look_ahead),
+        )
         by_token = (np.empty(capacity, dtype) for dtype in (np.uint32, np.float32, np.uint32, LINK))
-        slot, counts = np.zeros(min(SLOTS_PER_TOKEN * options.max_active, capacity), np.uint32), np.zeros(3, np.int64)
+        slot, counts = np.zeros(len(network.finals), np.uint32), np.zeros(3, np.int64)
         self._trellis = Trellis._make([*by_token, slot, counts])
 
     def run(self, blocks: Iterable[np.ndarray]) -> Paths | None:

@@ -4,6 +4,9 @@ A token is a state of the graph at a frame, with the cost of the best path to it
 come before the links out of it, so one backward sweep prunes them. The inner loops store first and count
 afterwards, because the processor cannot predict which paths survive. A large graph is far from the processor, so
 they touch it once for each token, and ask for its parts some tokens ahead.
+
+The beam applies to a token's outlook: its cost, plus `look_ahead` times its latest acoustic cost. Speech changes slowly,
+so that foretells the next few frames (Nolden et al., 2011), and fewer tokens do for the same result.
 """
 
 from typing import NamedTuple
@@ -18,18 +21,20 @@ LINK = np.dtype([("source", "<u4"), ("target", "<u4"), ("arc", "<u4"), ("cost", 
 FRONT, TOKENS, LINKS = range(3)
 BEAM_SLACK = 0.5
 FETCH_AHEAD = 16
+SLOTS_PER_TOKEN, USUAL_TOKENS = 4, 8192
+"""The hash table of states begins with room for no more than these, and grows when it is full."""
 NO_LINKS, NO_SLOTS = -1, -2
 F32, U32, U64 = np.float32, np.uint32, np.uint64
 
 
 class Trellis(NamedTuple):
-    """There is never more than one token beyond the number of links, so all arrays but the last two have one size."""
+    """There is never more than one token beyond the number of links, so the first four arrays have one size."""
 
     state: np.ndarray  # uint32, by token: the target of its arc, mark included
     cost: np.ndarray  # float32, by token, relative to the best token of the frame before
     spare: np.ndarray  # uint32, by token: working space
     links: np.ndarray  # LINK; `cost` is what the path through the link offers to its target
-    slot: np.ndarray  # only its length counts: the hash table of states begins with the power of two that fits it
+    slot: np.ndarray  # uint32, one for each state: the bits of the float32 outlook of each of the newest tokens
     counts: np.ndarray  # int64: the first token of the newest frame, the number of tokens, the number of links
 
 
@@ -38,6 +43,20 @@ class Beams(NamedTuple):
     min_active: int
     max_active: int
     acoustic_scale: float
+    look_ahead: float = 0.0
+
+
+class _Frame(NamedTuple):
+    """The frame that is being built. Both arrays have the same power of two as their size."""
+
+    slot: np.ndarray  # a hash table, whose entries have 1 + a token above its state. Those of earlier frames are void
+    outlook: np.ndarray  # by token of the frame
+
+
+@kernel
+def _new_frame(tokens: int) -> _Frame:
+    size = 1 << int(np.ceil(np.log2(tokens)))
+    return _Frame(np.zeros(size, U64), np.zeros(size, F32))
 
 
 @kernel
@@ -79,17 +98,18 @@ def _emit(network: Network, trellis: Trellis, loglikes: np.ndarray, beams: Beams
     states, arcs, pdf_of = network.states, network.arcs, network.pdf_of
     state, cost, alive, links = trellis.state, trellis.cost, trellis.spare, trellis.links
     front, tokens = trellis.counts[FRONT], trellis.counts[TOKENS]
-    best, limit, beam = _limits(cost[front:tokens], beams)
-    base, scale = cost[front + best], F32(beams.acoustic_scale)
+    outlook = trellis.slot.view(F32)[: tokens - front]
+    best, limit, beam = _limits(outlook, beams)
+    base, scale, ahead = cost[front + best], F32(beams.acoustic_scale), F32(beams.look_ahead * beams.acoustic_scale)
 
     survivors = U64(0)
     for token in range(U64(front), U64(tokens)):
         alive[survivors] = token
-        survivors += U64(cost[token] <= limit)
+        survivors += U64(outlook[token - U64(front)] <= limit)
 
     lowest, leader = F32(np.inf), state[front + best] & NUMBER
     for a in range(states[leader]["emitting"], states[leader + 1]["first"]):
-        lowest = min(lowest, arcs[a]["cost"] - scale * loglikes[pdf_of[arcs[a]["input"]]])
+        lowest = min(lowest, arcs[a]["cost"] - (scale + ahead) * loglikes[pdf_of[arcs[a]["input"]]])
     limit, count, last = lowest + beam, U64(trellis.counts[LINKS]), survivors - U64(1)
     for i in range(survivors):
         prefetch(states, state[alive[min(i + U64(2 * FETCH_AHEAD), last)]] & NUMBER)
@@ -107,6 +127,7 @@ def _emit(network: Network, trellis: Trellis, loglikes: np.ndarray, beams: Beams
             offer = so_far + (arc["cost"] - scale * loglike)
             link["source"], link["target"], link["arc"] = source, arc["target"], a
             link["cost"], link["loglike"] = offer, loglike
+            offer -= ahead * loglike
             count += U64(offer < limit)
             limit = offer + beam if offer + beam < limit else limit
     return int(np.int64(count)), limit
@@ -114,10 +135,7 @@ def _emit(network: Network, trellis: Trellis, loglikes: np.ndarray, beams: Beams
 
 @inlined_kernel
 def _token_of(slot: np.ndarray, target: np.uint32, front: np.uint64, count: np.uint64) -> np.uint64:
-    """The token of a state in the frame that begins at `front`. It is `count` if the state is new.
-
-    `slot` is a hash table whose entries have 1 + a token above its state. Those of earlier frames are void.
-    """
+    """The token of a state in the frame that begins at `front`. It is `count` if the state is new."""
     mask, key, oldest = U64(len(slot) - 1), U64(target), front + U64(1) << U64(32)
     place = (key * U64(0x9E3779B97F4A7C15) >> U64(32)) & mask
     while min(U64(slot[place] >= oldest), (slot[place] ^ key) & U64(0xFFFFFFFF)):  # one branch, which is rarely taken
@@ -128,28 +146,29 @@ def _token_of(slot: np.ndarray, target: np.uint32, front: np.uint64, count: np.u
 
 
 @kernel
-def _recombine(trellis: Trellis, slot: np.ndarray, first: int, end: int, front: int) -> int:
+def _recombine(trellis: Trellis, frame: _Frame, first: int, end: int, front: int, ahead: np.float32) -> int:
     """Point these links at tokens in place of states, and return the new number of tokens."""
-    state, cost, links, count = trellis.state, trellis.cost, trellis.links, U64(front)
+    state, cost, links, (slot, outlook), count = trellis.state, trellis.cost, trellis.links, frame, U64(front)
     for i in range(U64(first), U64(end)):
-        link, cost[count] = links[i], np.inf
-        token = _token_of(slot, link["target"], U64(front), count)
+        link, cost[count], outlook[count - U64(front)] = links[i], np.inf, np.inf
+        token, offer = _token_of(slot, link["target"], U64(front), count), link["cost"]
         count += U64(token == count)
-        state[token], link["target"] = link["target"], token
-        cost[token] = link["cost"] if link["cost"] < cost[token] else cost[token]
+        state[token], link["target"], cost[token] = link["target"], token, offer if offer < cost[token] else cost[token]
+        offer, own = offer - ahead * link["loglike"], token - U64(front)
+        outlook[own] = offer if offer < outlook[own] else outlook[own]
     return int(np.int64(count))
 
 
 @kernel
 def _follow_epsilons(
-    network: Network, trellis: Trellis, slot: np.ndarray, front: int, tokens: int, links: int, limit: np.float32
+    network: Network, trellis: Trellis, frame: _Frame, front: int, tokens: int, links: int, limit: np.float32
 ) -> tuple[int, int]:
     """Expand the highest states first, so that each token has its final cost and is expanded once.
 
     Returns the numbers of tokens and links. The latter is negative if either do not fit.
     """
     states, arcs = network.states, network.arcs
-    state, cost, following = trellis.state, trellis.cost, trellis.spare
+    state, cost, following, (slot, outlook) = trellis.state, trellis.cost, trellis.spare, frame
     heads = np.zeros(network.max_height + 1, U32)  # lists of 1 + token, by height
     listed = front
     for height in range(network.max_height, 0, -1):
@@ -167,8 +186,8 @@ def _follow_epsilons(
             source = heads[height] - 1
             heads[height], own = following[source], states[state[source] & NUMBER]
             for a in range(own["first"], own["emitting"]):
-                offer = cost[source] + arcs[a]["cost"]
-                if not offer < limit:
+                offer, foreseen = cost[source] + arcs[a]["cost"], outlook[source - front] + arcs[a]["cost"]
+                if not foreseen < limit:
                     continue
                 if links + 3 > len(trellis.links):
                     return tokens, NO_LINKS
@@ -176,8 +195,10 @@ def _follow_epsilons(
                     return tokens, NO_SLOTS
                 link, reached = trellis.links[links], _token_of(slot, arcs[a]["target"], U64(front), U64(tokens))
                 if reached == U64(tokens):
-                    state[reached], cost[reached], tokens = arcs[a]["target"], offer, tokens + 1
+                    state[tokens], cost[tokens], outlook[tokens - front] = arcs[a]["target"], offer, foreseen
+                    tokens += 1
                 cost[reached], links = min(cost[reached], offer), links + 1
+                outlook[reached - U64(front)] = min(outlook[reached - U64(front)], foreseen)
                 link["source"], link["target"], link["arc"] = source, reached, a
                 link["cost"], link["loglike"] = offer, 0
     return tokens, links
@@ -186,12 +207,13 @@ def _follow_epsilons(
 @kernel
 def advance(network: Network, trellis: Trellis, loglikes: np.ndarray, beams: Beams) -> int:
     """Take in frames (T, pdfs) until the trellis is full, and return how many. An empty trellis is started first."""
-    counts, done, slot = trellis.counts, 0, np.zeros(1 << int(np.log2(len(trellis.slot))), U64)
+    counts, done, ahead = trellis.counts, 0, F32(beams.look_ahead * beams.acoustic_scale)
+    frame = _new_frame(SLOTS_PER_TOKEN * min(beams.max_active, len(network.finals), USUAL_TOKENS))
     while done < len(loglikes):
         front = counts[TOKENS]
         if front == 0:
             start = U32(network.start | (HAS_EPSILONS if network.states[network.start]["height"] else 0))
-            trellis.state[_token_of(slot, start, U64(0), U64(0))], trellis.cost[0] = start, 0
+            trellis.state[_token_of(frame.slot, start, U64(0), U64(0))], trellis.cost[0] = start, 0
             tokens, links, limit = front + 1, counts[LINKS], F32(np.inf)
         elif counts[FRONT] == front:
             return len(loglikes)  # every path has died
@@ -199,15 +221,18 @@ def advance(network: Network, trellis: Trellis, loglikes: np.ndarray, beams: Bea
             links, limit = _emit(network, trellis, loglikes[done], beams)
             if links == NO_LINKS:
                 break
-            while len(slot) <= links - counts[LINKS]:
-                slot = np.zeros(2 * len(slot), U64)
-            tokens = _recombine(trellis, slot, counts[LINKS], links, front)
-        tokens, links = _follow_epsilons(network, trellis, slot, front, tokens, links, limit)
+            while len(frame.slot) <= links - counts[LINKS]:
+                frame = _new_frame(2 * len(frame.slot))
+            tokens = _recombine(trellis, frame, counts[LINKS], links, front, ahead)
+        tokens, links = _follow_epsilons(network, trellis, frame, front, tokens, links, limit)
         if links == NO_LINKS:
             break
         if links == NO_SLOTS:  # the frame is done again
-            slot = np.zeros(2 * len(slot), U64)
+            frame = _new_frame(2 * len(frame.slot))
             continue
+        outlook = trellis.slot.view(F32)
+        for token in range(U64(tokens - front)):
+            outlook[token] = frame.outlook[token]
         counts[FRONT], counts[TOKENS], counts[LINKS] = front, tokens, links
         done += front > 0
     return done
