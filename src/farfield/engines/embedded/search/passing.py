@@ -5,8 +5,8 @@ come before the links out of it, so one backward sweep prunes them. The inner lo
 afterwards, because the processor cannot predict which paths survive. A large graph is far from the processor, so
 they touch it once for each token, and ask for its parts some tokens ahead.
 
-The beam applies to a token's outlook: its cost, plus `look_ahead` times its latest acoustic cost. Speech changes slowly,
-so that foretells the next few frames (Nolden et al., 2011), and fewer tokens do for the same result.
+The beam applies to a token's outlook: its cost, plus `look_ahead` times its latest acoustic cost. Speech changes
+slowly, so that foretells the next few frames (Nolden et al., 2011), and fewer tokens do for the same result.
 """
 
 from typing import NamedTuple
