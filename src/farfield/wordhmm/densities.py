@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield.engines.embedded.densities import quick_log
-from farfield.engines.embedded.mixture_scorer import MixtureScorer, _sum_mixtures
+from farfield.engines.embedded.densities import quick_exp, quick_log
+from farfield.engines.embedded.mixture_scorer import MixtureScorer
 from farfield.formats.kaldi.gmm import Mixtures
 from farfield.parallel import vector_kernel
 from farfield.wordhmm.model import WordModels
@@ -55,8 +55,30 @@ class Densities:
         gaussians = (self.size * states[:, None] + np.arange(self.size)).ravel()
         each = _log_densities(frames, added, gaussians, self._means, self._precisions, self._peaks)
         summed = np.empty((count, len(states)), F32)
-        _sum_mixtures(each, self._offsets, 0, len(states), summed)
+        _sum_mixtures(each, self.size, summed)
         return summed, each
+
+
+@vector_kernel
+def _sum_mixtures(densities: np.ndarray, size: int, out: np.ndarray) -> None:
+    """Fill `out` (frames, states) from the log densities (states * size, frames or more) of their Gaussians."""
+    width = densities.shape[1]
+    peak, total = np.empty(width, F32), np.empty(width, F32)
+    for state in range(out.shape[1]):
+        low, high = np.uint64(state * size), np.uint64((state + 1) * size)
+        for t in range(width):
+            peak[t], total[t] = densities[low, t], 0
+        if size > 1:
+            for g in range(low, high):
+                for t in range(width):
+                    peak[t] = densities[g, t] if densities[g, t] > peak[t] else peak[t]
+            for g in range(low, high):
+                for t in range(width):
+                    total[t] += quick_exp(densities[g, t] - peak[t])
+            for t in range(width):
+                peak[t] += quick_log(total[t])
+        for t in range(len(out)):
+            out[t, np.uint64(state)] = peak[t]
 
 
 @vector_kernel

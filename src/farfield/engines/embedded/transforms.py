@@ -14,6 +14,7 @@ from farfield.formats.kaldi.gmm import GmmModel, Mixtures
 from farfield.formats.kaldi.transitions import Transitions
 from farfield.parallel import kernel, vector_kernel
 
+LDA_BATCH_FRAMES = 1 << 14
 MLLT_SWEEPS = 200
 MIN_POSTERIOR = 1e-3
 
@@ -85,14 +86,20 @@ class Facet(TransformFacet):
         speech = self.workspace.speech(features)
 
         def one(keys: list[str]) -> tuple[np.ndarray, np.ndarray]:
-            frames = np.concatenate([speech[key][posteriors[key].frames] for key in keys], dtype=np.float64)
-            weights = np.concatenate([posteriors[key].weights for key in keys])[:, None]
+            frames = np.concatenate([speech[key][posteriors[key].frames] for key in keys])
+            weights = np.concatenate([posteriors[key].weights for key in keys], dtype=np.float32)
             pdfs = transitions.pdf[np.concatenate([posteriors[key].ids for key in keys])]
-            weighted = weights * frames
-            return sum_by(pdfs, np.column_stack([weights, weighted]), transitions.num_pdfs), weighted.T @ frames
+            frames -= centre
+            weighted = (
+                frames if (weights == 1).all() else weights[:, None] * frames
+            )  # the same array halves the product
+            counts = np.bincount(pdfs, weights, transitions.num_pdfs)
+            return np.column_stack([counts, sum_by(pdfs, weighted, transitions.num_pdfs)]), weighted.T @ frames
 
+        # LDA ignores a shift, and features far from zero would lose their digits in float32.
+        centre = speech[max(speech.keys, key=speech.length)].mean(axis=0)
         by_pdf, scatter = np.zeros((transitions.num_pdfs, speech.dim + 1)), np.zeros((speech.dim, speech.dim))
-        for sums, products in self.workspace.each(one, speech.batches(posteriors)):
+        for sums, products in self.workspace.each(one, speech.batches(posteriors, LDA_BATCH_FRAMES)):
             by_pdf += sums
             scatter += products
         return discriminant_projection(by_pdf[:, 0], by_pdf[:, 1:], scatter, dim).astype(np.float32)

@@ -4,7 +4,6 @@ import numpy as np
 
 from farfield.engines.embedded.clustering import VARIANCE_FLOOR, moments, sum_by
 from farfield.engines.embedded.contexts import distinct_rows, pdf_class_table, pdfs_of, triphones_of
-from farfield.engines.embedded.occupation import with_squares
 from farfield.engines.embedded.tree_growing import grow_tree
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import Features
@@ -15,8 +14,9 @@ from farfield.formats.kaldi.gmm import GmmModel, Mixtures
 from farfield.formats.kaldi.lang import Lang
 from farfield.formats.kaldi.transitions import Transitions
 from farfield.formats.kaldi.tree import Tree
+from farfield.parallel import vector_kernel
 
-FRAMES_AT_ONCE = 1 << 15
+FRAMES_AT_ONCE = 1 << 17
 PIECES_AT_ONCE = 16
 Statistics = tuple[np.ndarray, np.ndarray]  # contexts, and the sums of each
 
@@ -24,6 +24,19 @@ Statistics = tuple[np.ndarray, np.ndarray]  # contexts, and the sums of each
 def _pooled(pieces: list[Statistics]) -> Statistics:
     contexts, groups = distinct_rows(np.concatenate([contexts for contexts, _ in pieces]))
     return contexts, sum_by(groups, np.concatenate([stats for _, stats in pieces]), len(contexts))
+
+
+@vector_kernel
+def _sum_moments(groups: np.ndarray, frames: np.ndarray, size: int) -> np.ndarray:
+    dim, sums = np.uint64(frames.shape[1]), np.zeros((size, 1 + 2 * frames.shape[1]))
+    for t in range(len(frames)):
+        group = np.uint64(groups[t])
+        sums[group, 0] += 1
+        for d in range(dim):
+            sums[group, np.uint64(1) + d] += frames[t, d]
+        for d in range(dim):
+            sums[group, np.uint64(1) + dim + d] += frames[t, d] * frames[t, d]
+    return sums
 
 
 class Facet(TreeFacet):
@@ -41,10 +54,14 @@ class Facet(TreeFacet):
         def one(keys: list[str]) -> Statistics:
             ids = np.concatenate([alignments[key] for key in keys])
             triphones = np.concatenate([triphones_of(alignments[key], old) for key in keys])
+            # The frames of a visit to a state have one context, and a visit begins with its way out.
+            begins = ~old.is_self_loop[ids]
+            begins[np.cumsum([0, *(len(alignments[key]) for key in keys[:-1])])] = True
+            triphones, ids = triphones[begins], ids[begins]
             triphones[np.isin(triphones[:, 1], lang.silence_phones), ::2] = 0
-            contexts = np.column_stack([triphones, classes[old.phone[ids], old.hmm_state[ids]]])
-            squares = with_squares(np.concatenate([speech[key] for key in keys]))
-            return _pooled([(contexts, np.column_stack([np.ones(len(ids), np.float32), squares]))])
+            contexts, groups = distinct_rows(np.column_stack([triphones, classes[old.phone[ids], old.hmm_state[ids]]]))
+            frames = np.concatenate([speech[key] for key in keys])
+            return contexts, _sum_moments(groups[np.cumsum(begins) - 1], frames, len(contexts))
 
         pieces: list[Statistics] = []
         for piece in self.workspace.each(one, speech.batches(alignments, FRAMES_AT_ONCE)):
