@@ -65,6 +65,8 @@ class SystemWords:
         self._times = np.column_stack([starts, ends]).astype(np.float64)
         self._given = np.array([entry.confidence for entry in entries], np.float64)  # None becomes NaN.
         self._confidences = np.nan_to_num(self._given, nan=1.0)
+        # The networks of the last vote, since tuning has the same members vote in many ways.
+        self._aligned: dict[tuple[tuple[int, ...], bool], list[np.ndarray]] = {}
 
     def combine(self, members: Sequence[int], voting: Voting) -> Ctm:
         """The vote among the systems with these indices."""
@@ -78,12 +80,17 @@ class SystemWords:
     def _votes(self, members: Sequence[int], voting: Voting) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
         """For each recording, the slots that a word won, (slots, members), and their winners."""
         rule, alpha = _RULES[voting.method], voting.alpha if uses_confidences(voting) else 1.0
-        for name, tracks, firsts in zip(self._recordings, self._tracks, self._firsts[:, list(members)], strict=True):
-            cuts = firsts + np.array(find_cuts([tracks[member] for member in members]))
-            parts = [build_network(a, b, self._tokens, self._times, voting.use_times) for a, b in pairwise(cuts)]
-            network = np.concatenate(parts) if parts else np.empty((0, len(members)), np.int64)
+        if (key := (tuple(members), voting.use_times)) not in self._aligned:
+            self._aligned = {key: list(self._networks(*key))}
+        for name, network in zip(self._recordings, self._aligned[key], strict=True):
             winners = elect(network, self._tokens, self._confidences, rule, alpha, voting.null_confidence)
             yield name, network[winners != NULL], winners[winners != NULL]
+
+    def _networks(self, members: Sequence[int], use_times: bool) -> Iterator[np.ndarray]:
+        for tracks, firsts in zip(self._tracks, self._firsts[:, list(members)], strict=True):
+            cuts = firsts + np.array(find_cuts([tracks[member] for member in members]))
+            parts = [build_network(a, b, self._tokens, self._times, use_times) for a, b in pairwise(cuts)]
+            yield np.concatenate(parts) if parts else np.empty((0, len(members)), np.int64)
 
     def _timed(self, network: np.ndarray, winners: np.ndarray) -> list[CtmWord]:
         voters = (network != NULL) & (self._tokens[network] == self._tokens[winners, None])

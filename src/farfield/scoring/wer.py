@@ -85,8 +85,21 @@ def align_words(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Wor
 
 @lru_cache(maxsize=1 << 16)  # Tuning meets the same hypothesis under many weights.
 def _count_errors(reference: tuple[str, ...], hypothesis: tuple[str, ...]) -> Errors:
-    if reference == hypothesis:
-        return Errors(len(reference))
+    # Words that both begin or end with are correct in the alignment that counts, and need no table.
+    head = _common_start(reference, hypothesis)
+    reference, hypothesis = reference[head:], hypothesis[head:]
+    tail = _common_start(reference[::-1], hypothesis[::-1])
+    return Errors(head + tail) + _count_between(
+        reference[: len(reference) - tail], hypothesis[: len(hypothesis) - tail]
+    )
+
+
+def _common_start(one: Sequence[str], other: Sequence[str]) -> int:
+    differing = (at for at, (own, theirs) in enumerate(zip(one, other, strict=False)) if own != theirs)
+    return next(differing, min(len(one), len(other)))
+
+
+def _count_between(reference: tuple[str, ...], hypothesis: tuple[str, ...]) -> Errors:
     if not reference or not hypothesis:
         return Errors(len(reference), 0, len(reference), len(hypothesis))
     if len(reference) <= _SHORT_UTTERANCE:
