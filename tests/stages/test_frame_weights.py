@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.lattices import toy_transitions
 
-from farfield.formats.kaldi.posterior import Posterior
+from farfield.formats.kaldi.posterior import Posterior, weighted_sum
 from farfield.recipe.models import Complement
 from farfield.stages.training.frame_weights import negative_part, positive_part, signed_weights
 
@@ -48,3 +48,11 @@ def test_without_alpha_it_is_boosted_mmi():
     reference, denominator, others = random_case(0, 2)
     twin = signed_weights(reference, denominator, others, Complement(alpha=0), TRANSITIONS)
     np.testing.assert_array_equal(dense(twin), dense(signed_weights(reference, denominator, [], None, TRANSITIONS)))
+
+
+def test_a_difference_of_denominators_is_made_a_distribution_again():
+    reference, first, _ = random_case(0, 0)
+    mixed = weighted_sum([(first, 1.75), (random_case(1, 0)[1], -0.75)])
+    expected = np.maximum(dense(mixed), 0)
+    expected = dense(Posterior.of_alignment(reference)) - expected / expected.sum(axis=1, keepdims=True)
+    np.testing.assert_allclose(dense(signed_weights(reference, mixed, [], None, TRANSITIONS)), expected, atol=1e-4)

@@ -15,6 +15,7 @@ from farfield.formats.kaldi.gmm import GmmModel
 from farfield.formats.kaldi.lattice import Lattice
 from farfield.formats.kaldi.lattice_io import read_lattices, write_lattices
 from farfield.formats.text import read_table, write_table
+from farfield.stages.models.model_folder import ModelFolder
 from farfield.stages.training.checkpoint import Checkpoint
 
 pytestmark = pytest.mark.slow
@@ -149,6 +150,50 @@ def test_a_twin_of_several_bases_with_other_trees(tiny_corpus, work):
     run_jobs(tiny_corpus, work, "ch1.mfcc.lda_bmmi_c", overrides=overrides)
     assert wer(work, "ch1.mfcc.lda_bmmi_c") < 40
     assert 0 < curve(work, "ch1.mfcc.lda_bmmi_c", "disagreement")[-1] < 50
+
+
+@both_engines(*FACETS)
+def test_a_twin_may_push_against_any_iteration_and_have_its_own_denominators(engine_name, tiny_corpus, work):
+    folder, means = work / "mmi/ch1.mfcc.lda_bmmi_c", []
+    for complement in ("{}", "{iteration: 2}", "{iteration: 0}", "{denominators: own}"):
+        overrides = [f"discriminative.complement={complement}", f"engines.mmi={engine_name}"]
+        run_jobs(tiny_corpus, work, "ch1.mfcc.lda_bmmi_c", "mmi", overrides=overrides)
+        means.append(GmmModel.read(folder / "final.mdl").mixtures.means)
+        assert np.isfinite(means[-1]).all()
+        shutil.rmtree(folder)
+    assert [np.array_equal(own, means[0]) for own in means] == [True, True, False, False]
+    overrides[0] = "discriminative.complement.iteration=3"
+    with pytest.raises(InputError, match=r"complement\.iteration is 3, but .*lda_bmmi has 2 iterations"):
+        run_jobs(tiny_corpus, work, "ch1.mfcc.lda_bmmi_c", "mmi", overrides=overrides)
+
+
+def test_the_quick_search_of_the_paper_size_trains_and_adapts_as_well(tiny_corpus, work):
+    quick, systems = "{look_ahead: 3, determinise: false}", ("ch1.mfcc.lda_bmmi", "ch1.mfcc.lda.basis")
+    other = shutil.copytree(work, work.with_name("quick"))
+    run_jobs(tiny_corpus, work, *systems)
+    run_jobs(tiny_corpus, other, *systems, overrides=[f"denominator={quick}", f"passes.basis.first_pass={quick}"])
+    exact, thinned = ((own / "denominators/ch1.mfcc.lda/1/lat.ark").stat().st_size for own in (work, other))
+    assert thinned != exact
+    objectives = [curve(own, systems[0], "objective") for own in (work, other)]
+    np.testing.assert_allclose(*objectives, atol=0.01)
+    assert objectives[1][-1] > objectives[1][0]
+    assert all(wer(other, system) == pytest.approx(wer(work, system), abs=3) for system in systems)
+
+
+@both_engines(*FACETS)
+def test_monophones_learn_from_the_shortest_utterances_and_align_all(engine_name, tiny_corpus, trained, tmp_path):
+    """The shortest of all cannot hold its words, and so is passed over."""
+    corpus, noise = shutil.copytree(tiny_corpus, tmp_path / "corpus"), np.random.default_rng(0).normal(0, 0.1, (900, 2))
+    useless, count = spoil(corpus, "train", 0, noise), len(read_table(corpus / "train/text"))
+    overrides = [f"models.mono.shortest={count // 2}", f"models.mono.alignment.max_lost={1.5 / count}"]
+    run_jobs(corpus, tmp_path / "work", "clean.mfcc.mono", "gmm", engine=engine_name, overrides=overrides)
+    model, whole = (ModelFolder(own / "gmm/clean.mfcc.mono") for own in (tmp_path / "work", trained))
+    assert model.alignments.keys() == read_table(corpus / "train/text").keys() - {useless}
+    same = [
+        (model.transitions.phone[ids] == whole.transitions.phone[whole.alignments[key]]).mean()
+        for key, ids in model.alignments.items()
+    ]
+    assert 0.5 < np.mean(same) < 1
 
 
 @both_engines(*FACETS)
