@@ -74,6 +74,14 @@ NAMES = {
     },
     "farfield.engines.embedded.mixture_scorer": {"TILE_GAUSSIANS": "farfield.compat.gaussian_kernels:TILE_GAUSSIANS"},
     "farfield.engines.embedded.occupation": {"MIN_SHARE": "farfield.compat.gaussian_kernels:MIN_SHARE"},
+    "farfield.engines.embedded.sgmm.scorer": {
+        "TILE_FRAMES": "farfield.engines.embedded.lanes:LANES",
+        "TILE_SUBSTATES": "farfield.engines.embedded.sgmm.tiles:TILE_SUBSTATES",
+        "LANES": "farfield.engines.embedded.lanes:LANES",
+    },
+    "farfield.engines.embedded.sgmm.terms": {
+        own: f"farfield.compat.sgmm:{own}" for own in ("Substates", "spans", "joint_densities")
+    },
     "farfield.engines.network_protocol": {"Contest": "SequencePass"},
     "farfield.engines.protocol": {"Evidence": "MmiStatistics"},
     "farfield.recipe.catalogue": {

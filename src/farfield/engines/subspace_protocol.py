@@ -5,7 +5,7 @@ features by itself, once, and takes the speaker vectors from `Features.speaker_v
 """
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -42,8 +42,8 @@ class SubspaceFacet(Protocol):
     def cluster(self, model: GmmModel, occupancies: np.ndarray, gaussians: int) -> FullGmm:
         """A first UBM of at most so many Gaussians, from those of a model whose pdfs have these occupancies."""
 
-    def refine(self, ubm: FullGmm, features: Features) -> FullGmm:
-        """One round of EM. Gaussians with too little speech are removed."""
+    def refine(self, ubm: FullGmm, features: Features, keys: Sequence[str] | None = None) -> FullGmm:
+        """One round of EM, on these utterances or on all. Gaussians with too little speech are removed."""
 
     def initial_model(
         self, lang: Lang, tree: Tree, groups: np.ndarray, ubm: FullGmm, phone_dim: int, speaker_dim: int
@@ -79,7 +79,7 @@ def speaker_vector(model: SgmmModel, features: Features, key: str) -> np.ndarray
     return vector
 
 
-def _same_frames(first: Features, second: Features) -> bool:
+def same_frames(first: Features, second: Features) -> bool:
     def steps(own: Features) -> tuple[object, ...]:
         transform = None if own.transform is None else own.transform.tobytes()
         return own.archives, own.deltas, own.splice, transform, own.fmpe
@@ -99,6 +99,6 @@ class LastSelection(Generic[Value]):
     def __call__(self, model: SgmmModel, features: Features) -> Value:
         mark = model.ubm.linear.tobytes()
         with self._lock:
-            if self._entry is None or self._entry[0] != mark or not _same_frames(self._entry[1], features):
+            if self._entry is None or self._entry[0] != mark or not same_frames(self._entry[1], features):
                 self._entry = mark, features, self._make()
             return self._entry[2]

@@ -17,6 +17,8 @@ class Sgmm(Hybrid):
     """The size of the full-covariance UBM, if the speech suffices."""
     ubm_iterations: int = Field(3, ge=1)
     """Rounds of EM for the UBM."""
+    ubm_frames: int | None = Field(2000, ge=1)
+    """The UBM trains on an even sample of the utterances, with so many frames for each Gaussian. With null, on all."""
     leaves: int = Field(7000, ge=1)
     """The most tied states."""
     leaves_per_group: int = Field(5, ge=1)

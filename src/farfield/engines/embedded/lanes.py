@@ -154,6 +154,11 @@ def lowest_bit(_: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def count_bits(_: Any, bits: Any) -> Any:
+    return _typed(types.int64(types.int64), lambda b, value: b.ctpop(value))
+
+
+@intrinsic
 def transpose(_: Any, source: Any, start: Any, stride: Any, out: Any, place: Any, out_stride: Any) -> Any:
     """Copy a square of 16 by 16, whose rows are a stride apart, so that its rows become columns."""
 

@@ -8,7 +8,8 @@ from numba.extending import overload
 
 from farfield.compat.gaussian_kernels import log_mixture
 from farfield.engines.embedded.densities import Windows, fill_powers, window_score
-from farfield.engines.embedded.sgmm.terms import Substates, Terms, joint_densities
+from farfield.engines.embedded.sgmm.groups import Groups, Scored, fetch_frame, log_likelihood
+from farfield.engines.embedded.sgmm.terms import Terms
 
 
 class Table(NamedTuple):
@@ -31,8 +32,8 @@ class MixtureFrames(NamedTuple):
 class SubspaceFrames(NamedTuple):
     terms: Terms
     pdfs: np.ndarray  # of each column
-    substates: Substates
-    work: np.ndarray  # working space for the largest group
+    substates: Groups
+    work: Scored
 
 
 Source = Table | Windows | MixtureFrames | SubspaceFrames
@@ -56,9 +57,10 @@ def _from_mixtures(source: Any, t: int, columns: np.ndarray, out: np.ndarray) ->
 
 
 def _from_subspace(source: Any, t: int, columns: np.ndarray, out: np.ndarray) -> None:
+    terms, pdfs, groups, scored = source
+    fetch_frame(terms.rows, terms.z, t + 1)
     for column in columns:
-        peak, total = joint_densities(source.substates, source.terms, t, source.pdfs[column], source.work)
-        out[column] = peak + np.log(total)
+        out[column] = log_likelihood(groups, terms, t, pdfs[column], scored)
 
 
 _SCORING = {Table: _from_table, Windows: _from_windows, MixtureFrames: _from_mixtures, SubspaceFrames: _from_subspace}

@@ -1,6 +1,6 @@
 """Training and adaptation of subspace GMMs, threaded over runs of utterances."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -8,14 +8,16 @@ import numpy as np
 
 from farfield.engines.embedded.estimation import update_transitions
 from farfield.engines.embedded.sgmm import background, growth, updates
+from farfield.engines.embedded.sgmm.groups import groups_of
 from farfield.engines.embedded.sgmm.selection import Selector, density_rows
 from farfield.engines.embedded.sgmm.statistics import Batch, Statistics, Utterance
 from farfield.engines.embedded.sgmm.terms import Projector
+from farfield.engines.embedded.speech import Speech
 from farfield.engines.embedded.workspace import Workspace
 from farfield.engines.inputs import Features
 from farfield.engines.options import SubspaceBaumWelch
 from farfield.engines.protocol import Posteriors
-from farfield.engines.subspace_protocol import Step, SubspaceFacet, speaker_vector
+from farfield.engines.subspace_protocol import Step, SubspaceFacet, same_frames, speaker_vector
 from farfield.errors import InputError
 from farfield.formats.kaldi.full_gmm import FullGmm
 from farfield.formats.kaldi.gmm import GmmModel
@@ -25,23 +27,26 @@ from farfield.formats.kaldi.transitions import Transitions
 from farfield.formats.kaldi.tree import Tree
 
 Result = TypeVar("Result")
-BATCH_FRAMES = 2048
+BATCH_FRAMES = 8192
+FRAMES_PER_SUBSTATE = 16
+"""A batch's statistics are as large as the model, so larger models take larger batches."""
 
 
 class Facet(SubspaceFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
+        self._kept: Speech | None = None
 
     def cluster(self, model: GmmModel, occupancies: np.ndarray, gaussians: int) -> FullGmm:
         return background.cluster_gaussians(model, occupancies, gaussians)
 
-    def refine(self, ubm: FullGmm, features: Features) -> FullGmm:
+    def refine(self, ubm: FullGmm, features: Features, keys: Sequence[str] | None = None) -> FullGmm:
         speech, rows = self.workspace.speech(features), density_rows(ubm)
 
-        def one(keys: list[str]) -> np.ndarray:
-            return background.moment_sums(rows, np.concatenate([speech[key] for key in keys]))
+        def one(batch: list[str]) -> np.ndarray:
+            return background.moment_sums(rows, np.concatenate([speech[key] for key in batch]))
 
-        sums = sum(self.workspace.each(one, speech.batches()), np.zeros(rows.shape))
+        sums = sum(self.workspace.each(one, speech.batches(keys)), np.zeros(rows.shape))
         if not np.isfinite(sums).all():
             raise InputError("The UBM's statistics are not finite. Check the features for infinite or huge values.")
         return background.estimate_ubm(sums, speech.dim)
@@ -55,7 +60,8 @@ class Facet(SubspaceFacet):
     def update(
         self, model: SgmmModel, features: Features, posteriors: Posteriors, step: Step
     ) -> tuple[SgmmModel, float]:
-        stats = self._statistics(model, features, posteriors, step.speaker_projections)
+        _ = self._speech(features).frames  # for all iterations
+        (stats,) = self._statistics(model, features, posteriors, (1,), step.speaker_projections)
         ids, weights = (
             np.concatenate([getattr(own, name) for own in posteriors.values()]) for name in ("ids", "weights")
         )
@@ -63,11 +69,13 @@ class Facet(SubspaceFacet):
         log_likelihood = float(stats.log_likelihood / counts.sum())
         if not np.isfinite(log_likelihood):
             return model, log_likelihood
-        model = updates.maximise_likelihood(model, stats, step.mean_projections, step.speaker_projections)
+        each = self.workspace.each
+        model = updates.maximise_likelihood(model, stats, step.mean_projections, step.speaker_projections, each)
         if step.substates:
             model = growth.split_substates(model, stats, step.substates, step.power)
         model = growth.widen(model, step.phone_dim, step.speaker_dim)
-        return replace(model, transitions=update_transitions(model.transitions, counts)), log_likelihood
+        model = replace(model, transitions=update_transitions(model.transitions, counts))
+        return model.with_normalisers(each), log_likelihood
 
     def speaker_vectors(
         self,
@@ -84,7 +92,7 @@ class Facet(SubspaceFacet):
             return counts.T.astype(np.float64), (residuals @ weighted).sum(axis=0)
 
         totals: dict[str, tuple[str, np.ndarray, np.ndarray]] = {}
-        for keys, found in self._batches(model, features, posteriors, sums):
+        for keys, found in self._batches(model, features, posteriors, sums, BATCH_FRAMES):
             for key, counts, gradient in zip(keys, *found, strict=True):
                 _, counts_before, gradient_before = totals.get(groups[key], (key, 0, 0))
                 totals[groups[key]] = key, counts_before + counts, gradient_before + gradient
@@ -99,25 +107,31 @@ class Facet(SubspaceFacet):
         self, model: SgmmModel, features: Features, weights: Posteriors, options: SubspaceBaumWelch
     ) -> SgmmModel:
         speakers_too = bool(features.speaker_vectors and model.speaker_dim)
-        parts = (
-            {key: own.reweighted(np.maximum(sign * own.weights, 0)) for key, own in weights.items()} for sign in (1, -1)
-        )
-        positive, negative = (self._statistics(model, features, part, speakers_too) for part in parts)
-        return updates.baum_welch(model, positive, negative, options, speakers_too)
+        positive, negative = self._statistics(model, features, weights, (1, -1), speakers_too)
+        each = self.workspace.each
+        return updates.baum_welch(model, positive, negative, options, speakers_too, each).with_normalisers(each)
 
-    def _statistics(self, model: SgmmModel, features: Features, weights: Posteriors, for_speakers: bool) -> Statistics:
-        pieces = (
-            own for _, own in self._batches(model, features, weights, lambda batch: batch.statistics(for_speakers))
-        )
-        total = next(pieces)
-        for piece in pieces:
-            total.add(piece)
-        return total
+    def _statistics(
+        self, model: SgmmModel, features: Features, weights: Posteriors, signs: Sequence[int], for_speakers: bool
+    ) -> list[Statistics]:
+        size = max(BATCH_FRAMES, FRAMES_PER_SUBSTATE * len(model.vectors))
+        pieces = self._batches(model, features, weights, lambda batch: batch.by_sign(signs, for_speakers), size)
+        _, totals = next(pieces)
+        for _, piece in pieces:
+            for total, own in zip(totals, piece, strict=True):
+                total.add(own)
+        return totals
+
+    def _speech(self, features: Features) -> Speech:
+        """Speaker vectors move no frames, so the frames are kept while only those change."""
+        if self._kept is None or not same_frames(self._kept.features, features):
+            self._kept = self.workspace.speech(features)
+        return self._kept
 
     def _batches(
-        self, model: SgmmModel, features: Features, weights: Posteriors, reduce: Callable[[Batch], Result]
+        self, model: SgmmModel, features: Features, weights: Posteriors, reduce: Callable[[Batch], Result], size: int
     ) -> Iterator[tuple[list[str], Result]]:
-        speech, projector = self.workspace.speech(features), Projector(model)
+        speech, projector, groups = self._speech(features), Projector(model), groups_of(model)
         select = Selector(model.diagonal_ubm, model.ubm, self.workspace.selections(model, features))
 
         def utterance(key: str) -> Utterance:
@@ -125,12 +139,12 @@ class Facet(SubspaceFacet):
             if own.length != len(frames):
                 raise InputError(f"{key} has weights for {own.length} frames, and {len(frames)} frames of features.")
             # Only frames with weight matter, and in MMI they are few.
-            used, renumbered = np.unique(own.frames, return_inverse=True)
+            is_new = np.diff(own.frames, prepend=-1) != 0
+            used, renumbered = own.frames[is_new], np.cumsum(is_new) - 1
             speaker = speaker_vector(model, features, key)
             return Utterance(frames[used], select(key, frames)[used], speaker, replace(own, frames=renumbered))
 
         def one(keys: list[str]) -> tuple[list[str], Result]:
-            return keys, reduce(Batch(projector, [utterance(key) for key in keys]))
+            return keys, reduce(Batch(projector, [utterance(key) for key in keys], groups))
 
-        # A batch's statistics are as large as the model, so larger models take larger batches.
-        return self.workspace.each(one, speech.batches(weights, max(BATCH_FRAMES, len(model.vectors))))
+        return self.workspace.each(one, speech.batches(weights, size))

@@ -26,7 +26,7 @@ PROGRAMS = {
     "subspace": (
         f"{_STEPS} init-ubm gmm-gselect fgmm-global-acc-stats fgmm-global-sum-accs fgmm-global-est sgmm2-init "
         "sgmm2-gselect sgmm2-acc-stats sgmm2-acc-stats2 sgmm2-sum-accs sgmm2-est sgmm2-est-ebw sgmm2-est-spkvecs "
-        "sgmm2-align-compiled sgmm2-latgen-faster sgmm2-rescore-lattice"
+        "sgmm2-align-compiled sgmm2-latgen-faster sgmm2-rescore-lattice copy-gselect"
     ),
     "networks": (
         f"{_STEPS} nnet-get-egs nnet-shuffle-egs nnet-train-parallel nnet-train-simple nnet-align-compiled "

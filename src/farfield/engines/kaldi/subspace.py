@@ -36,7 +36,11 @@ def _selection(space: Workspace, model: SgmmModel, features: Features, part: Par
         space.run(["sgmm2-gselect", *sizes, own, part.sequential, f"ark,scp:{archive},{index}"])
         space.remove(own)
         by_part[span] = index
-    return by_part[span]
+    if model.selected is None:
+        return by_part[span]
+    archive, index = space.name("gselect"), space.name("scp")
+    space.run(["copy-gselect", *flags(n=model.selected), f"scp:{by_part[span]}", f"ark,scp:{archive},{index}"])
+    return index
 
 
 def _vector_option(space: Workspace, model: SgmmModel, features: Features, sources: Mapping[str, str]) -> list[str]:
@@ -71,20 +75,21 @@ class Facet(SubspaceFacet):
         space.run(["init-ubm", *sizes, *flags(fullcov_ubm=True), space.model(model), counts, out])
         return space.take(out, FullGmm.read)
 
-    def refine(self, ubm: FullGmm, features: Features) -> FullGmm:
+    def refine(self, ubm: FullGmm, features: Features, keys: Sequence[str] | None = None) -> FullGmm:
         space, out = self.workspace, self.workspace.name("ubm")
         full, places = space.put("ubm", ubm.write), space.index(features)
         diagonal = space.put("dubm", lambda path: write_object(path, ubm.diagonal().emit))
 
-        def one(keys: list[str]) -> str:
-            frames, stats = space.script(places, keys), space.name("acc")
+        def one(job: list[str]) -> str:
+            frames, stats = space.script(places, job), space.name("acc")
             space.run(
                 ["gmm-gselect", *flags(n=min(UBM_SELECTED, len(ubm.weights))), diagonal, frames, "ark:-"],
                 ["fgmm-global-acc-stats", *flags(gselect="ark,o:-"), full, frames, stats],
             )
             return stats
 
-        jobs = _jobs(list(places), sum(rows for rows, _ in matrix_shapes(features.archives).values()))
+        shapes, wanted = matrix_shapes(features.archives), set(places if keys is None else keys)
+        jobs = _jobs([key for key in places if key in wanted], sum(shapes[key][0] for key in wanted))
         total = self._sum("fgmm-global-sum-accs", space.each(one, jobs))
         space.run(["fgmm-global-est", full, total, out])
         space.remove(full, diagonal, total)

@@ -1,7 +1,7 @@
 """Subspace Gaussian mixture models (Povey et al., 2011) in Kaldi's sgmm2 format, and their speaker vectors."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -12,6 +12,8 @@ from farfield.formats.kaldi.full_gmm import FullGmm
 from farfield.formats.kaldi.gmm import Mixtures
 from farfield.formats.kaldi.stream import BINARY, Reader, Writer, read_object, write_object
 from farfield.formats.kaldi.transitions import Transitions
+
+SUBSTATES_AT_ONCE = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,7 @@ class SgmmModel:
     vectors: np.ndarray  # v, (substates, S)
     substate_weights: np.ndarray  # c, pdf after pdf
     speaker_weight_projections: np.ndarray | None = None  # u, (I, T), which only Kaldi's symmetric SGMMs have
+    selected: int | None = None  # a frame is scored with only so many of its selected Gaussians; no file keeps this
 
     @property
     def speaker_dim(self) -> int:
@@ -58,10 +61,35 @@ class SgmmModel:
     @cached_property
     def normalisers(self) -> np.ndarray:
         """(substates, I): the terms of each Gaussian's weighted log density that do not depend on the frame."""
-        vectors = self.vectors.astype(np.float64)
-        squares = np.column_stack([np.einsum("ms,ms->m", vectors @ own, vectors) for own in self.phone_precisions])
-        volumes = np.linalg.slogdet(self.precisions.astype(np.float64) / (2 * np.pi))[1]
-        return np.asarray(log_weights(self.weight_projections, vectors) + 0.5 * (volumes - squares), np.float32)
+        return np.concatenate(list(map(self._normalisers, self.pieces)))
+
+    @property
+    def pieces(self) -> list[slice]:
+        """Runs of substates whose outer products fit in the cache."""
+        return [slice(start, start + SUBSTATES_AT_ONCE) for start in range(0, len(self.vectors), SUBSTATES_AT_ONCE)]
+
+    def with_normalisers(self, each: Callable[..., Iterable[np.ndarray]]) -> "SgmmModel":
+        """This model, once its normalisers have been worked out through `each`, which is like `map`."""
+        vars(self)["normalisers"] = np.concatenate(list(each(self._normalisers, self.pieces)))
+        return self
+
+    @cached_property
+    def _quadratic(self) -> tuple[np.ndarray, np.ndarray]:
+        """A normaliser, less its log weight, is these factors (triangle, I) of `outer_triangles`, and a constant."""
+        rows, columns = np.tril_indices(self.vectors.shape[1])
+        factors = self.phone_precisions[:, rows, columns] * np.where(rows == columns, -0.5, -1)
+        return factors.T, 0.5 * np.linalg.slogdet(self.precisions.astype(np.float64) / (2 * np.pi))[1]
+
+    def _normalisers(self, substates: slice) -> np.ndarray:
+        vectors, (factors, constants) = self.vectors[substates], self._quadratic
+        of_means = outer_triangles(vectors) @ factors + constants
+        return np.asarray(log_weights(self.weight_projections, vectors) + of_means, np.float32)
+
+    def narrowed(self, selected: int) -> "SgmmModel":
+        """The same model, to be scored with only the best few of each frame's selected Gaussians."""
+        model = replace(self, selected=selected)
+        vars(model)["normalisers"] = self.normalisers
+        return model
 
     def is_finite(self) -> bool:
         projections = (self.mean_projections, self.speaker_projections, self.weight_projections)
@@ -74,6 +102,15 @@ class SgmmModel:
 
     def write(self, path: Path) -> None:
         write_object(path, lambda writer: _emit(writer, self))
+
+
+def outer_triangles(vectors: np.ndarray) -> np.ndarray:
+    """(n, S) to the lower triangles of their outer products, (n, S (S + 1) / 2) in float64."""
+    columns, size = np.ascontiguousarray(vectors.T, np.float64), vectors.shape[1]
+    out = np.empty((size * (size + 1) // 2, len(vectors)))
+    for s in range(size):
+        np.multiply(columns[s], columns[: s + 1], out=out[s * (s + 1) // 2 :][: s + 1])
+    return out.T
 
 
 def log_weights(projections: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Viterbi training of a subspace GMM (Povey et al., 2011): a UBM, a tree, and then the schedule of updates."""
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -50,6 +51,12 @@ def groups_of(fine: np.ndarray, coarse: np.ndarray, pdfs: int) -> np.ndarray:
     return np.unique(homes, return_inverse=True)[1].astype(np.int32)
 
 
+def even_sample(lengths: Mapping[str, int], frames: float, turn: int) -> list[str]:
+    """Every so many of the utterances, so that they have about these frames or more. Each turn takes the next ones."""
+    stride = max(1, min(int(sum(lengths.values()) // frames), len(lengths)))
+    return sorted(lengths)[turn % stride :: stride]
+
+
 def plan_step(settings: Sgmm, iteration: int, model: SgmmModel, has_vectors: bool) -> Step:
     """M and N take turns, since each would explain the same residual. Nothing new comes in the last iteration."""
     speakers_turn, last = has_vectors and iteration % 2 == 1, iteration == settings.iterations
@@ -88,8 +95,9 @@ class Training:
         occupancies = np.bincount(pdfs_of(alignments, start.transitions), minlength=start.transitions.num_pdfs)
         affordable = max(2, int(occupancies.sum()) // MIN_FRAMES_PER_GAUSSIAN)
         ubm = self.engine.subspace.cluster(gmm, occupancies, min(settings.gaussians, affordable))
+        frames = math.inf if settings.ubm_frames is None else settings.ubm_frames * settings.gaussians
         for iteration in range(1, settings.ubm_iterations + 1):
-            ubm = self.engine.subspace.refine(ubm, self.input)
+            ubm = self.engine.subspace.refine(ubm, self.input, even_sample(self.data.lengths, frames, iteration))
             self.task.progress(f"UBM iteration {iteration} of {settings.ubm_iterations}")
         if len(ubm.weights) < settings.gaussians:
             self.task.note(f"the speech suffices for {len(ubm.weights)} of the UBM's {settings.gaussians} Gaussians")

@@ -42,7 +42,7 @@ def gradients(model, stats):
     means = updates._mean_problem(model, stats)
     scatter = updates._residual_scatter(model, stats, means)
     return {
-        "vectors": updates._vector_problem(model, stats, slice(None)).gradient[:, 0],
+        "vectors": updates._vector_problems(model)(stats, slice(None)).gradient[:, 0],
         "weight_projections": updates._weight_problem(stats.occupancy, model.weight_projections, model.vectors)[0][
             :, 0
         ],

@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from farfield.engines.embedded.lanes import LANES, above, broadcast, count_bits, load
+from farfield.engines.embedded.sgmm.products import widened
+from farfield.engines.embedded.sgmm.terms import pair_terms, whitening_of
 from farfield.engines.subspace_protocol import PRESELECTED, SELECTED
 from farfield.formats.kaldi.full_gmm import FullGmm
 from farfield.formats.kaldi.gmm import Mixtures
@@ -44,7 +47,8 @@ class Selector:
 
     def __init__(self, diagonal: Mixtures, full: FullGmm, known: Selections) -> None:
         self._diagonal = np.hstack([diagonal.gconsts[:, None], diagonal.means_invvars, -0.5 * diagonal.inv_vars]).T
-        self._full, self._known = density_rows(full), known
+        self._whitening, self._means, self._known = whitening_of(full.precisions), widened(full.means[None]), known
+        self._peaks = (full.gconsts + 0.5 * (full.linear * full.means).sum(axis=1)).astype(F32)
         self.count = min(SELECTED, len(full.weights))
 
     def __call__(self, key: str, frames: np.ndarray) -> np.ndarray:
@@ -59,24 +63,44 @@ class Selector:
         return np.concatenate(pieces)
 
     def _select(self, frames: np.ndarray) -> np.ndarray:
-        scores = rough = monomials(frames).T @ self._full.T
-        if len(self._full) > PRESELECTED:
-            rough = np.hstack([np.ones((len(frames), 1), F32), frames, frames * frames]) @ self._diagonal
-        least = np.partition(rough, -min(PRESELECTED, len(self._full)), axis=1)[:, -min(PRESELECTED, len(self._full))]
-        return _best(scores, rough >= least[:, None], self.count)
+        """Only the preselected Gaussians are scored in full: as terms q, with the UBM's means for shifts."""
+        count, owners = min(PRESELECTED, len(self._peaks)), np.zeros(len(frames), np.int64)
+        rough = np.hstack([np.ones((len(frames), 1), F32), frames, frames * frames]) @ self._diagonal
+        candidates = _not_below(rough, np.partition(rough, -count, axis=1)[:, -count].copy(), count)
+        terms = pair_terms(frames, candidates, self._means, owners, self._whitening, np.empty((0, 0, 0), F32))
+        return _best(candidates, terms.rows, terms.q, self._peaks, self.count)
 
 
 @kernel
-def _best(scores: np.ndarray, allowed: np.ndarray, count: int) -> np.ndarray:
-    """In each row, the `count` allowed columns with the highest scores, by insertion."""
-    out, kept = np.zeros((len(scores), count), np.uint16), np.empty(count, F32)
+def _not_below(scores: np.ndarray, least: np.ndarray, count: int) -> np.ndarray:
+    """In each row, the first `count` columns that reach its `least`."""
+    out, found = np.empty((len(scores), count), np.uint16), np.zeros(scores.shape[1] + 1, np.uint16)
     for t in range(len(scores)):
-        kept[:] = -np.inf
-        for i in np.flatnonzero(allowed[t]):
-            if scores[t, i] > kept[-1]:
-                place = count - 1
-                while place and scores[t, i] > kept[place - 1]:
-                    kept[place], out[t, place] = kept[place - 1], out[t, place - 1]
-                    place -= 1
-                kept[place], out[t, place] = scores[t, i], i
+        filled, bound = np.uint64(0), least[t]
+        for i in range(scores.shape[1]):
+            found[filled] = i
+            filled += np.uint64(scores[t, i] >= bound)
+        for p in range(count):
+            out[t, p] = found[p]
+    return out
+
+
+@kernel
+def _best(candidates: np.ndarray, rows: np.ndarray, q: np.ndarray, peaks: np.ndarray, count: int) -> np.ndarray:
+    """Each frame's `count` best candidates. A rank is counted, since a sort would guess half its branches wrong."""
+    out, size = np.zeros((len(candidates), count), np.uint16), candidates.shape[1]
+    scores, ranked = np.full(-(-size // LANES) * LANES, -np.inf, F32), np.empty(2 * size, np.int32)
+    for t in range(len(candidates)):
+        for p in range(size):
+            scores[p] = peaks[candidates[t, p]] + q[rows[t, p]]
+        ranked[:] = -1
+        for p in range(size):
+            rank = np.uint64(0)
+            for first in range(0, size, LANES):
+                rank += np.uint64(count_bits(above(load(scores, first), broadcast(scores, p))))
+            while ranked[rank] >= 0:  # a tie
+                rank += np.uint64(1)
+            ranked[rank] = candidates[t, p]
+        for p in range(count):
+            out[t, p] = ranked[p]
     return out

@@ -6,19 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield.engines.embedded.sgmm.terms import Projector, Substates, Terms, joint_densities, spans
+from farfield.engines.embedded.lanes import LANES
+from farfield.engines.embedded.sgmm.groups import Groups, groups_of, nothing_scored
+from farfield.engines.embedded.sgmm.products import WIDE, aligned, widened, zeros
+from farfield.engines.embedded.sgmm.sums import MIN_POSTERIOR as MIN_POSTERIOR
+from farfield.engines.embedded.sgmm.sums import Shares, Sums, share_out, sum_by_gaussian
+from farfield.engines.embedded.sgmm.terms import Projector
 from farfield.formats.kaldi.posterior import Posterior
-from farfield.parallel import vector_kernel
 
 F32 = np.float32
-MIN_POSTERIOR = 1e-5
+PIECE_FRAMES = 2048
+"""Fewer would fetch each Gaussian's matrices for too few rows, and more would leave the cache."""
 
 
 class Utterance(NamedTuple):
     frames: np.ndarray  # (T, D)
     selected: np.ndarray  # (T, P)
     speaker: np.ndarray  # its speaker vector
-    weights: Posterior  # of transition ids; none is negative
+    weights: Posterior  # of transition ids
 
 
 @dataclass
@@ -40,107 +45,84 @@ class Statistics:
             setattr(self, name, total)
 
 
-class _Sums(NamedTuple):
-    """What the kernel adds to. The last two have a row for each pair of `Terms`."""
-
-    occupancy: np.ndarray
-    substate_counts: np.ndarray
-    phone_sums: np.ndarray
-    counts: np.ndarray  # of gamma
-    vectors: np.ndarray  # of gamma v
-
-
 class Batch:
-    """A run of utterances, with the posteriors of their substates and Gaussians."""
+    """A run of utterances, whose sums are made piece by piece. `groups` spares each batch from making its own."""
 
-    def __init__(self, projector: Projector, utterances: Sequence[Utterance]) -> None:
-        self._model = model = projector.model
-        substates, lengths = projector.substates, [len(own.frames) for own in utterances]
-        frames, selected, self._speakers, weights = zip(*utterances, strict=True)
-        self._owners = np.repeat(np.arange(len(lengths)), lengths)
-        shifts = projector.shifts(np.array(self._speakers))
-        self._terms = terms = projector.terms(np.concatenate(frames), np.concatenate(selected), shifts, self._owners)
-        starts = np.cumsum([0, *lengths[:-1]])
-        times = np.concatenate([own.frames + start for own, start in zip(weights, starts, strict=True)], dtype=np.int64)
-        pdfs = model.transitions.pdf[np.concatenate([own.ids for own in weights])].astype(np.int64)
-        alike = (model.normalisers, substates.weights, substates.vectors, terms.q, terms.z)
-        self._sums = _Sums(*(np.zeros(array.shape, F32) for array in alike))
-        work = np.empty((terms.rows.shape[1], np.diff(model.offsets).max()), F32)
-        amounts = np.concatenate([own.weights for own in weights], dtype=F32)
-        self._log_likelihood = _share_out(substates, terms, times, pdfs, amounts, work, self._sums)
+    def __init__(self, projector: Projector, utterances: Sequence[Utterance], groups: Groups | None = None) -> None:
+        self._projector, self._model = projector, projector.model
+        self._groups = groups or groups_of(self._model)
+        frames, selected, speakers, weights = zip(*utterances, strict=True)
+        self._lengths, self._speakers = [len(own) for own in frames], np.array(speakers)
+        self._frames, self._selected = np.concatenate(frames), np.concatenate(selected)
+        starts = np.cumsum([0, *self._lengths[:-1]])
+        times = [own.frames + start for own, start in zip(weights, starts, strict=True)]
+        self._times = np.concatenate(times, dtype=np.int64)
+        self._pdfs = self._model.transitions.pdf[np.concatenate([own.ids for own in weights])].astype(np.int64)
+        self._weights = np.concatenate([own.weights for own in weights], dtype=F32)
 
     def by_utterance(self) -> tuple[np.ndarray, np.ndarray]:
         """The sums of gamma (I, U), and of gamma (x_i - M_i v) as (I, U, D)."""
-        projections, terms = self._model.mean_projections, self._terms
-        shape = (len(projections), len(self._speakers))
-        counts, frames, vectors = (np.zeros(shape + own.shape[1:], F32) for own in (terms.q, terms.x, terms.z))
-        _sum_by_owner(terms, self._sums, self._owners, counts, frames, vectors)
-        return counts, frames - vectors[:, :, : projections.shape[2]] @ projections.mT
+        sums = self._zeros(False, len(self._speakers))
+        self._accumulate({1: sums}, self._speakers, np.arange(len(self._speakers)))
+        return self._residuals(sums)
 
     def statistics(self, for_speakers: bool) -> Statistics:
-        terms, sums = self._terms, self._sums
-        gaussians, dim, size = self._model.mean_projections.shape
-        active = np.flatnonzero(sums.counts)
-        x, vectors = terms.x.take(active, axis=0), sums.vectors.take(active, axis=0)
-        right = np.hstack([x * sums.counts[active, None], vectors[:, :size]])
-        products = np.zeros((gaussians, dim, dim + size), F32)
-        for i, span in spans(np.searchsorted(active, terms.starts)):
-            np.dot(x[span].T, right[span], out=products[i])
-        speaker_sums = speaker_scatter = np.zeros(())
-        if for_speakers:
-            (counts, residuals), speakers = self.by_utterance(), np.array(self._speakers)
-            speaker_sums, speaker_scatter = residuals.mT @ speakers, (speakers.T * counts[:, None]) @ speakers
-        return Statistics(
-            *(sums.occupancy, sums.substate_counts, sums.phone_sums[:, :size]),
-            *(products[:, :, dim:], products[:, :, :dim], speaker_sums, speaker_scatter),
-            log_likelihood=np.array(self._log_likelihood),
+        """Of the positive weights."""
+        return self.by_sign((1,), for_speakers)[0]
+
+    def by_sign(self, signs: Sequence[int], for_speakers: bool) -> list[Statistics]:
+        """For each of 1 and -1 that is given, the statistics of the sizes of the weights with that sign."""
+        speakers, owners = np.unique(self._speakers, axis=0, return_inverse=True)
+        sums = {sign: self._zeros(True, len(speakers) * for_speakers) for sign in signs}
+        self._accumulate(sums, speakers, owners)
+        return [self._unpadded(own, speakers) for own in sums.values()]
+
+    def _zeros(self, for_model: bool, speakers: int) -> Sums:
+        model, (gaussians, dim, size) = self._model, self._model.mean_projections.shape
+        substates, matrices = len(model.vectors) * for_model, gaussians * for_model
+        dim, width, size = dim + -dim % 8, dim + -dim % LANES, size + -size % WIDE
+        return Sums(
+            occupancy=zeros(substates, gaussians),
+            substate_counts=zeros(*self._groups.weights.shape),
+            phone_sums=zeros(substates, size),
+            mean_sums=zeros(matrices, dim, size),
+            scatter=zeros(matrices, dim, width),
+            counts=zeros(gaussians, speakers),
+            frames=zeros(gaussians, speakers, width),
+            vectors=zeros(gaussians, speakers, size),
+            log_likelihood=np.zeros(1),
         )
 
+    def _accumulate(self, by_sign: dict[int, Sums], speakers: np.ndarray, owners: np.ndarray) -> None:
+        shifts, owners = self._projector.shifts(speakers), np.repeat(owners.astype(np.int64), self._lengths)
+        vectors, selected = widened(self._model.vectors, WIDE), self._selected.shape[1]
+        scored, pairs = nothing_scored(self._groups, selected), PIECE_FRAMES * selected
+        indexes = np.empty((2, pairs), np.int32)
+        shares = Shares(indexes[0], indexes[1], aligned(pairs), aligned(pairs, vectors.shape[1]))
+        work = aligned(pairs, 2 * shifts.shape[2] + vectors.shape[1])
+        for start in range(0, len(self._frames), PIECE_FRAMES):
+            piece = slice(start, start + PIECE_FRAMES)
+            terms = self._projector.terms(self._frames[piece], self._selected[piece], shifts, owners[piece])
+            own = slice(*np.searchsorted(self._times, (piece.start, piece.stop)))
+            for sign, sums in by_sign.items():
+                entries = self._times[own] - start, self._pdfs[own], sign * self._weights[own]
+                share_out(self._groups, vectors, terms, *entries, scored, shares, sums)
+                sum_by_gaussian(terms, shifts, owners[piece], shares, work, sums)
 
-@vector_kernel
-def _share_out(
-    substates: Substates,
-    terms: Terms,
-    times: np.ndarray,
-    pdfs: np.ndarray,
-    weights: np.ndarray,
-    work: np.ndarray,
-    sums: _Sums,
-) -> float:
-    """Add each weight to `sums`, shared among substates and Gaussians. Returns the weighted log likelihood."""
-    z, vectors, phone_sums, pair_vectors = terms.z, substates.vectors, sums.phone_sums, sums.vectors
-    log_likelihood = 0.0
-    for entry in range(len(times)):
-        t, pdf = times[entry], pdfs[entry]
-        peak, total = joint_densities(substates, terms, t, pdf, work)
-        log_likelihood += weights[entry] * (peak + np.log(total))
-        first, low = substates.first[pdf], substates.weight_offsets[pdf]
-        for p in range(terms.rows.shape[1]):
-            row, i = terms.rows[t, p], terms.selected[t, p]
-            for m in range(substates.weight_offsets[pdf + 1] - low):
-                if work[p, m] > MIN_POSTERIOR * total:
-                    gamma, substate = F32(weights[entry] * work[p, m] / total), np.uint64(first + m)
-                    sums.occupancy[substate, i] += gamma
-                    sums.substate_counts[low + m] += gamma
-                    sums.counts[row] += gamma
-                    for s in range(z.shape[1]):
-                        phone_sums[substate, s] += gamma * z[row, s]
-                    for s in range(z.shape[1]):
-                        pair_vectors[row, s] += gamma * vectors[substate, s]
-    return log_likelihood
+    def _residuals(self, sums: Sums) -> tuple[np.ndarray, np.ndarray]:
+        _, dim, size = (projections := self._model.mean_projections).shape
+        return sums.counts, sums.frames[:, :, :dim] - sums.vectors[:, :, :size] @ projections.mT
 
-
-@vector_kernel
-def _sum_by_owner(
-    terms: Terms, sums: _Sums, owners: np.ndarray, counts: np.ndarray, frames: np.ndarray, vectors: np.ndarray
-) -> None:
-    for t in range(len(owners)):
-        for p in range(terms.rows.shape[1]):
-            row, i, owner = terms.rows[t, p], terms.selected[t, p], np.uint64(owners[t])
-            gamma = sums.counts[row]
-            if gamma:
-                counts[i, owner] += gamma
-                for d in range(frames.shape[2]):
-                    frames[i, owner, d] += gamma * terms.x[row, d]
-                for s in range(vectors.shape[2]):
-                    vectors[i, owner, s] += sums.vectors[row, s]
+    def _unpadded(self, sums: Sums, speakers: np.ndarray) -> Statistics:
+        _, dim, size = self._model.mean_projections.shape
+        speaker_sums = speaker_scatter = np.zeros(())
+        if sums.counts.size:
+            counts, residuals = self._residuals(sums)
+            speaker_sums, speaker_scatter = residuals.mT @ speakers, (speakers.T * counts[:, None]) @ speakers
+        scatter = sums.scatter[:, :dim, :dim]
+        return Statistics(
+            *(sums.occupancy, sums.substate_counts[self._groups.weights != 0], sums.phone_sums[:, :size]),
+            *(sums.mean_sums[:, :dim, :size], np.where(np.tri(dim, dtype=bool), scatter, scatter.mT)),
+            *(speaker_sums, speaker_scatter),
+            log_likelihood=sums.log_likelihood.reshape(()),
+        )

@@ -5,25 +5,28 @@ the gradient over the curvature. For MMI the gradients of the positive and the n
 their curvatures are added, and the step is shortened.
 """
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from farfield.engines.embedded.sgmm.statistics import Statistics
 from farfield.engines.options import SubspaceBaumWelch
 from farfield.formats.kaldi.full_gmm import inverses
-from farfield.formats.kaldi.sgmm import SgmmModel, log_weights
+from farfield.formats.kaldi.sgmm import SUBSTATES_AT_ONCE, SgmmModel, log_weights, outer_triangles
 
 F32 = np.float32
 DAMPING = 1e-4  # of the average curvature, added to each so that ill-determined directions stay put
-SUBSTATES_AT_ONCE = 2048
+GAUSSIANS_AT_ONCE = 32
 WEIGHT_ITERATIONS, MAX_HALVINGS = 3, 10
 SUBSTATE_SMOOTHING = 2.0
 COVARIANCE_FLOOR = 0.025  # of the average covariance
 MIN_FRAMES_PER_DIMENSION = 2.0  # with fewer, a covariance is diagonal
 MAX_COVARIANCE_CHANGE = 2.0
 MIN_SUBSTATE_WEIGHT = 1e-5
+Each = Callable[..., Iterable[Any]]
+"""Like `map`, and perhaps on threads."""
 
 
 class Quadratic(NamedTuple):
@@ -46,43 +49,65 @@ def _contrast(positive: Quadratic, negative: Quadratic, rate: float, tau: float)
     return np.asarray(step * (rate * counts / (counts + tau + 1e-10))[:, None, None])
 
 
-def _scatters(weights: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """(K, S, S): for each column of `weights` (n, K), the weighted sum of the outer products of `vectors` (n, S)."""
-    rows, columns = np.tril_indices(vectors.shape[1])
-    out = np.empty((weights.shape[1], vectors.shape[1], vectors.shape[1]))
-    out[:, rows, columns] = out[:, columns, rows] = weights.T @ (vectors[:, rows] * vectors[:, columns])
-    return out
+def _runs(count: int, size: int) -> list[slice]:
+    return [slice(start, start + size) for start in range(0, count, size)]
+
+
+def _sums(each: Each, terms: Callable[[slice], tuple[Any, ...]], substates: int) -> list[Any]:
+    """The terms of all runs of substates, summed in their order."""
+    pieces = iter(each(terms, _runs(substates, SUBSTATES_AT_ONCE)))
+    sums = list(next(pieces))
+    for piece in pieces:
+        for place, term in enumerate(piece):
+            sums[place] += term
+    return sums
+
+
+def _symmetric(triangles: np.ndarray, size: int) -> np.ndarray:
+    """(n, S, S) from their lower triangles."""
+    (rows, columns), places = np.tril_indices(size), np.empty((size, size), int)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    return triangles.take(places, axis=1)
 
 
 def _weight_terms(occupancy: np.ndarray, projections: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The derivative by each w_i . v_m, and the curvature that is taken for it."""
-    expected = occupancy.sum(axis=1, keepdims=True) * np.exp(log_weights(projections, vectors))
+    scores = vectors.astype(np.float64, copy=False) @ projections.T
+    scores -= scores.max(axis=1, keepdims=True)
+    expected = np.exp(scores, out=scores)
+    expected *= (occupancy.sum(axis=1) / expected.sum(axis=1))[:, None]
     return occupancy - expected, np.maximum(occupancy, expected)
 
 
-def _vector_problem(model: SgmmModel, stats: Statistics, rows: slice) -> Quadratic:
-    occupancy, vectors = stats.occupancy[rows], model.vectors[rows].astype(np.float64)
-    projections = model.weight_projections.astype(np.float64)
-    slope, bend = _weight_terms(occupancy, projections, vectors)
-    of_means = np.tensordot(occupancy, model.phone_precisions, 1)
-    gradient = stats.phone_sums[rows] - (of_means @ vectors[:, :, None])[:, :, 0] + slope @ projections
-    of_means += np.tensordot(bend, projections[:, :, None] * projections[:, None, :], 1)
-    return Quadratic(gradient[:, None], of_means, occupancy.sum(axis=1))
+def _vector_problems(model: SgmmModel) -> Callable[[Statistics, slice], Quadratic]:
+    size, projections = model.vectors.shape[1], model.weight_projections.astype(np.float64)
+    precisions, squares = model.phone_precisions[:, *np.tril_indices(size)], outer_triangles(projections)
+
+    def problem(stats: Statistics, rows: slice) -> Quadratic:
+        occupancy, vectors = stats.occupancy[rows].astype(np.float64, copy=False), model.vectors[rows]
+        slope, bend = _weight_terms(occupancy, projections, vectors)
+        of_means = occupancy @ precisions
+        gradient = stats.phone_sums[rows] - (_symmetric(of_means, size) @ vectors[:, :, None])[:, :, 0] + slope @ projections
+        return Quadratic(gradient[:, None], _symmetric(of_means + bend @ squares, size), occupancy.sum(axis=1))
+
+    return problem
 
 
-def _pieces(model: SgmmModel) -> list[slice]:
-    return [slice(start, start + SUBSTATES_AT_ONCE) for start in range(0, len(model.vectors), SUBSTATES_AT_ONCE)]
+def _weight_problem(occupancy: np.ndarray, projections: np.ndarray, vectors: np.ndarray, each: Each = map) -> Quadratic:
+    def terms(rows: slice) -> tuple[np.ndarray, np.ndarray]:
+        slope, bend = _weight_terms(occupancy[rows], projections, vectors[rows])
+        return slope.T @ vectors[rows], bend.T @ outer_triangles(vectors[rows])
+
+    gradient, curvature = _sums(each, terms, len(vectors))
+    return Quadratic(gradient[:, None], _symmetric(curvature, vectors.shape[1]), occupancy.sum(axis=0))
 
 
-def _weight_problem(occupancy: np.ndarray, projections: np.ndarray, vectors: np.ndarray) -> Quadratic:
-    slope, bend = _weight_terms(occupancy, projections, vectors)
-    return Quadratic((slope.T @ vectors)[:, None], _scatters(bend, vectors), occupancy.sum(axis=0))
-
-
-def _mean_problem(model: SgmmModel, stats: Statistics) -> Quadratic:
+def _mean_problem(model: SgmmModel, stats: Statistics, each: Each = map) -> Quadratic:
     """The precision multiplies gradient and curvature alike, so it drops out."""
-    scatters = _scatters(stats.occupancy, model.vectors.astype(np.float64))
-    return Quadratic(stats.mean_sums - model.mean_projections @ scatters, scatters, stats.occupancy.sum(axis=0))
+    vectors, occupancy = model.vectors, stats.occupancy
+    (triangles,) = _sums(each, lambda rows: (occupancy[rows].T @ outer_triangles(vectors[rows]),), len(vectors))
+    scatters = _symmetric(triangles, vectors.shape[1])
+    return Quadratic(stats.mean_sums - model.mean_projections @ scatters, scatters, occupancy.sum(axis=0))
 
 
 def _speaker_problem(stats: Statistics) -> Quadratic:
@@ -101,31 +126,47 @@ def _residual_scatter(model: SgmmModel, stats: Statistics, means: Quadratic) -> 
     return np.asarray(stats.scatter - stats.mean_sums @ projections.mT - projections @ means.gradient.mT)
 
 
-def _clipped(covariances: np.ndarray, reference: np.ndarray, low: float, high: float) -> np.ndarray:
-    """With their eigenvalues relative to `reference` kept between the bounds."""
-    root = np.linalg.cholesky(reference)
-    whitening = np.linalg.inv(root)
-    values, axes = np.linalg.eigh(whitening @ covariances @ whitening.mT)
-    axes = root @ axes
-    return np.asarray((axes * np.clip(values, low, high)[:, None, :]) @ axes.mT)
+def _clipped_precisions(
+    covariances: np.ndarray, reference: np.ndarray, low: float, high: float, each: Each
+) -> np.ndarray:
+    """The inverses of covariances whose eigenvalues relative to `reference` are kept between the bounds."""
+    whitening = np.broadcast_to(np.linalg.inv(np.linalg.cholesky(reference)), covariances.shape)
+
+    def some(own: slice) -> np.ndarray:
+        values, axes = np.linalg.eigh(whitening[own] @ covariances[own] @ whitening[own].mT)
+        axes = whitening[own].mT @ axes
+        precisions = (axes / np.clip(values, low, high)[:, None, :]) @ axes.mT
+        return np.asarray(precisions + precisions.mT) / 2
+
+    return np.concatenate(list(each(some, _runs(len(covariances), GAUSSIANS_AT_ONCE))))
 
 
-def _likeliest_covariances(model: SgmmModel, scatter: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    dim, counts = scatter.shape[1], counts[:, None, None]
-    covariances = np.where(counts > 1, scatter / np.maximum(counts, 1), inverses(model.precisions))
-    covariances = np.where(counts < MIN_FRAMES_PER_DIMENSION * dim, covariances * np.eye(dim), covariances)
+def _likeliest_precisions(model: SgmmModel, scatter: np.ndarray, counts: np.ndarray, each: Each) -> np.ndarray:
+    dim, covariances = scatter.shape[1], scatter / np.maximum(counts, 1)[:, None, None]
+    covariances[counts <= 1] = inverses(model.precisions[counts <= 1])
+    covariances[counts < MIN_FRAMES_PER_DIMENSION * dim] *= np.eye(dim)
     average = scatter.sum(axis=0) / counts.sum()
-    return _clipped(covariances, average + 1e-6 * np.trace(average) / dim * np.eye(dim), COVARIANCE_FLOOR, np.inf)
+    reference = average + 1e-6 * np.trace(average) / dim * np.eye(dim)
+    return _clipped_precisions(covariances, reference, COVARIANCE_FLOOR, np.inf, each)
 
 
-def _likeliest_weight_projections(occupancy: np.ndarray, projections: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+def _likeliest_weight_projections(
+    occupancy: np.ndarray, projections: np.ndarray, vectors: np.ndarray, each: Each
+) -> np.ndarray:
     """The quadratic is no bound here, so a step that does not help is halved."""
-    objective = np.vdot(occupancy, log_weights(projections, vectors))
+
+    def objective_of(candidate: np.ndarray) -> float:
+        def terms(rows: slice) -> tuple[float]:
+            return (np.vdot(occupancy[rows], log_weights(candidate, vectors[rows])),)
+
+        return float(_sums(each, terms, len(vectors))[0])
+
+    objective = objective_of(projections)
     for _ in range(WEIGHT_ITERATIONS):
-        step = _weight_problem(occupancy, projections, vectors).step()[:, 0]
+        step = _weight_problem(occupancy, projections, vectors, each).step()[:, 0]
         for halvings in range(MAX_HALVINGS):
             candidate = projections + step / 2**halvings
-            if (reached := np.vdot(occupancy, log_weights(candidate, vectors))) >= objective:
+            if (reached := objective_of(candidate)) >= objective:
                 projections, objective = candidate, reached
                 break
     return projections
@@ -140,18 +181,17 @@ def _changed(model: SgmmModel, **arrays: np.ndarray) -> SgmmModel:
     return replace(model, **{name: np.ascontiguousarray(array, F32) for name, array in arrays.items()})  # type: ignore[arg-type]
 
 
-def maximise_likelihood(model: SgmmModel, stats: Statistics, means_too: bool, speakers_too: bool) -> SgmmModel:
-    vectors = model.vectors + np.concatenate(
-        [_vector_problem(model, stats, own).step()[:, 0] for own in _pieces(model)]
-    )
-    means, counts = _mean_problem(model, stats), stats.substate_counts + SUBSTATE_SMOOTHING
+def maximise_likelihood(model: SgmmModel, stats: Statistics, means_too: bool, speakers_too: bool, each: Each = map) -> SgmmModel:
+    problem = _vector_problems(model)
+    vectors = model.vectors + np.concatenate(list(each(lambda rows: problem(stats, rows).step()[:, 0], model.pieces)))
+    means, counts = _mean_problem(model, stats, each), stats.substate_counts + SUBSTATE_SMOOTHING
     return _changed(
         model,
         vectors=vectors,
         mean_projections=model.mean_projections + (means.step() if means_too else 0),
         speaker_projections=model.speaker_projections + (_speaker_problem(stats).step() if speakers_too else 0),
-        weight_projections=_likeliest_weight_projections(stats.occupancy, model.weight_projections, vectors),
-        precisions=inverses(_likeliest_covariances(model, _residual_scatter(model, stats, means), means.counts)),
+        weight_projections=_likeliest_weight_projections(stats.occupancy, model.weight_projections, vectors, each),
+        precisions=_likeliest_precisions(model, _residual_scatter(model, stats, means), means.counts, each),
         substate_weights=counts / _by_pdf(model, counts),
     )
 
@@ -169,20 +209,21 @@ def _contrasted_substate_weights(
 
 
 def baum_welch(
-    model: SgmmModel, positive: Statistics, negative: Statistics, options: SubspaceBaumWelch, speakers_too: bool
+    model: SgmmModel, positive: Statistics, negative: Statistics, options: SubspaceBaumWelch, speakers_too: bool, each: Each = map
 ) -> SgmmModel:
     rate, vectors = options.learning_rate, model.vectors.astype(np.float64)
-    vector_steps = [
-        _contrast(_vector_problem(model, positive, own), _vector_problem(model, negative, own), rate, options.tau)
-        for own in _pieces(model)
-    ]
+    problem = _vector_problems(model)
+    vector_steps = list(
+        each(lambda rows: _contrast(problem(positive, rows), problem(negative, rows), rate, options.tau), model.pieces)
+    )
     raising, lowering = (
-        _weight_problem(own.occupancy, model.weight_projections, vectors) for own in (positive, negative)
+        _weight_problem(own.occupancy, model.weight_projections, vectors, each) for own in (positive, negative)
     )
     speaker_step = np.zeros(())
     if speakers_too:
         speaker_step = _contrast(_speaker_problem(positive), _speaker_problem(negative), rate, options.shared_tau)
-    wanted, unwanted, old = _mean_problem(model, positive), _mean_problem(model, negative), inverses(model.precisions)
+    wanted, unwanted = (_mean_problem(model, own, each) for own in (positive, negative))
+    old = inverses(model.precisions)
     pull = _residual_scatter(model, positive, wanted) - _residual_scatter(model, negative, unwanted)
     pull -= (wanted.counts - unwanted.counts)[:, None, None] * old
     covariances = old + rate * pull / (wanted.counts + unwanted.counts + options.shared_tau + 1e-10)[:, None, None]
@@ -192,7 +233,7 @@ def baum_welch(
         mean_projections=model.mean_projections + _contrast(wanted, unwanted, rate, options.shared_tau),
         speaker_projections=model.speaker_projections + speaker_step,
         weight_projections=model.weight_projections + _contrast(raising, lowering, 2 * rate, options.tau)[:, 0],
-        precisions=inverses(_clipped(covariances, old, 1 / MAX_COVARIANCE_CHANGE, MAX_COVARIANCE_CHANGE)),
+        precisions=_clipped_precisions(covariances, old, 1 / MAX_COVARIANCE_CHANGE, MAX_COVARIANCE_CHANGE, each),
         substate_weights=_contrasted_substate_weights(
             model, positive.substate_counts, negative.substate_counts, options.weight_tau
         ),
