@@ -74,6 +74,10 @@ NAMES = {
     },
     "farfield.engines.embedded.mixture_scorer": {"TILE_GAUSSIANS": "farfield.compat.gaussian_kernels:TILE_GAUSSIANS"},
     "farfield.engines.embedded.occupation": {"MIN_SHARE": "farfield.compat.gaussian_kernels:MIN_SHARE"},
+    "farfield.engines.embedded.sgmm.background": {"moment_sums": "farfield.compat.sgmm:moment_sums"},
+    "farfield.engines.embedded.sgmm.selection": {
+        own: f"farfield.compat.sgmm:{own}" for own in ("monomials", "density_rows")
+    },
     "farfield.engines.embedded.sgmm.scorer": {
         "TILE_FRAMES": "farfield.engines.embedded.lanes:LANES",
         "TILE_SUBSTATES": "farfield.engines.embedded.sgmm.tiles:TILE_SUBSTATES",

@@ -9,7 +9,7 @@ import numpy as np
 from farfield.engines.embedded.estimation import update_transitions
 from farfield.engines.embedded.sgmm import background, growth, updates
 from farfield.engines.embedded.sgmm.groups import groups_of
-from farfield.engines.embedded.sgmm.selection import Selector, density_rows
+from farfield.engines.embedded.sgmm.selection import Selector
 from farfield.engines.embedded.sgmm.statistics import Batch, Statistics, Utterance
 from farfield.engines.embedded.sgmm.terms import Projector
 from farfield.engines.embedded.speech import Speech
@@ -28,6 +28,7 @@ from farfield.formats.kaldi.tree import Tree
 
 Result = TypeVar("Result")
 BATCH_FRAMES = 8192
+UBM_BATCH_FRAMES = 32768
 FRAMES_PER_SUBSTATE = 16
 """A batch's statistics are as large as the model, so larger models take larger batches."""
 
@@ -41,12 +42,12 @@ class Facet(SubspaceFacet):
         return background.cluster_gaussians(model, occupancies, gaussians)
 
     def refine(self, ubm: FullGmm, features: Features, keys: Sequence[str] | None = None) -> FullGmm:
-        speech, rows = self.workspace.speech(features), density_rows(ubm)
+        speech, select = self.workspace.speech(features), Selector(ubm.diagonal(), ubm, {})
 
         def one(batch: list[str]) -> np.ndarray:
-            return background.moment_sums(rows, np.concatenate([speech[key] for key in batch]))
+            return background.gather_moments(select, np.concatenate([speech[key] for key in batch]))
 
-        sums = sum(self.workspace.each(one, speech.batches(keys)), np.zeros(rows.shape))
+        sums = sum(self.workspace.each(one, speech.batches(keys, UBM_BATCH_FRAMES)), np.zeros(()))
         if not np.isfinite(sums).all():
             raise InputError("The UBM's statistics are not finite. Check the features for infinite or huge values.")
         return background.estimate_ubm(sums, speech.dim)

@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from farfield.engines.embedded.sgmm.selection import monomials
+from farfield.compat import former_names
+from farfield.engines.embedded.sgmm.products import aligned
+from farfield.engines.embedded.sgmm.selection import Selector
+from farfield.engines.embedded.sgmm.sums import MIN_POSTERIOR, Shares, Sums, sum_by_gaussian
 from farfield.formats.kaldi.full_gmm import FullGmm
 from farfield.formats.kaldi.gmm import GmmModel
 
@@ -10,7 +13,8 @@ LLOYD_ITERATIONS = 20
 MIN_FRAMES = 100.0
 MIN_VARIANCE = 0.001
 MAX_CONDITION = 1e4
-FRAMES_AT_ONCE = 256
+FRAMES_AT_ONCE = 2048
+__getattr__ = former_names(__name__)
 
 
 def cluster_gaussians(model: GmmModel, occupancies: np.ndarray, count: int) -> FullGmm:
@@ -36,15 +40,26 @@ def cluster_gaussians(model: GmmModel, occupancies: np.ndarray, count: int) -> F
     return FullGmm.of_moments(members.sum(axis=1) / mass.sum(), means, covariances)
 
 
-def moment_sums(rows: np.ndarray, frames: np.ndarray) -> np.ndarray:
-    """(I, monomials): the frames' monomials, weighted by each Gaussian's posterior. `rows` are `density_rows`."""
-    sums = np.zeros(rows.shape)
+def gather_moments(select: Selector, frames: np.ndarray) -> np.ndarray:
+    """For each Gaussian, the sums by its posterior of 1, of x, and of the lower triangle of x x'."""
+    (_, gaussians, width), dim = select.means.shape, frames.shape[1]
+    sums, owners = Sums.of_zeros(gaussians, dim, speakers=1), np.zeros(FRAMES_AT_ONCE, np.int64)
     for start in range(0, len(frames), FRAMES_AT_ONCE):
-        terms = monomials(frames[start : start + FRAMES_AT_ONCE])
-        scores = rows @ terms
-        posteriors = np.exp(np.maximum(scores - scores.max(axis=0), -40))  # denormal numbers are slow
-        sums += (posteriors / posteriors.sum(axis=0)) @ terms.T
-    return sums
+        terms = select.preselected(frames[start : start + FRAMES_AT_ONCE])
+        scores = select.peaks.take(terms.selected) + terms.q.take(terms.rows)
+        posteriors = np.exp(np.maximum(scores - scores.max(axis=1, keepdims=True), -40))  # denormal numbers are slow
+        posteriors /= posteriors.sum(axis=1, keepdims=True)
+        kept, slots = ~(posteriors <= MIN_POSTERIOR), np.full(len(terms.q), -1, np.int32)  # NaN stays, and is reported
+        times = np.nonzero(kept)[0].astype(np.int32)
+        slots[terms.rows[kept]] = np.arange(len(times))
+        shares = Shares(slots, times, posteriors[kept], aligned(len(times), 0))
+        sum_by_gaussian(terms, select.means, owners, shares, aligned(len(times), 2 * width), sums)
+    # Those sums are about each Gaussian's mean.
+    means, shifts, (d, e) = select.means[0, :, :dim].astype(np.float64), sums.frames[:, 0, :dim], np.tril_indices(dim)
+    firsts = shifts + sums.counts * means
+    return np.hstack(
+        [sums.counts, firsts, sums.scatter[:, d, e] + means[:, d] * firsts[:, e] + shifts[:, d] * means[:, e]]
+    )
 
 
 def estimate_ubm(sums: np.ndarray, dim: int) -> FullGmm:

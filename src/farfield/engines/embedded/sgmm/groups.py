@@ -23,7 +23,7 @@ from farfield.engines.embedded.lanes import (
 from farfield.engines.embedded.sgmm.products import narrow_product, widened, zeros
 from farfield.engines.embedded.sgmm.terms import Terms
 from farfield.formats.kaldi.sgmm import SgmmModel
-from farfield.parallel import vector_kernel
+from farfield.parallel import inlined_kernel
 
 F32, U64 = np.float32, np.uint64
 MIN_WEIGHT = F32(1e-20)
@@ -67,7 +67,7 @@ def working_space(groups: Groups, selected: int) -> np.ndarray:
     return zeros(np.diff(groups.first_block).max(), selected + -selected % 8, LANES)
 
 
-@vector_kernel
+@inlined_kernel
 def fetch_frame(rows: np.ndarray, z: np.ndarray, t: int) -> None:
     """The rows of one frame lie far apart, so they are asked for a frame ahead."""
     for p in range(rows.shape[1] * (t < len(rows))):
@@ -75,7 +75,7 @@ def fetch_frame(rows: np.ndarray, z: np.ndarray, t: int) -> None:
             prefetch(z, rows[U64(t), p] * z.shape[1] + s)
 
 
-@vector_kernel
+@inlined_kernel
 def _places(rows: np.ndarray, t: int, first: int, width: int) -> tuple[int, ...]:
     """Where z begins for eight Gaussians of frame t. The last one stands in for those that are lacking."""
 
@@ -85,7 +85,7 @@ def _places(rows: np.ndarray, t: int, first: int, width: int) -> tuple[int, ...]
     return at(0), at(1), at(2), at(3), at(4), at(5), at(6), at(7)
 
 
-@vector_kernel
+@inlined_kernel
 def group_densities(groups: Groups, terms: Terms, t: int, group: int, work: np.ndarray, sums: np.ndarray) -> np.float32:
     """Fill `work` with each substate's and Gaussian's weighted density over exp(peak), and return the peak.
 
@@ -121,7 +121,7 @@ def group_densities(groups: Groups, terms: Terms, t: int, group: int, work: np.n
     return F32(peak)
 
 
-@vector_kernel
+@inlined_kernel
 def mixed(groups: Groups, pdf: int, sums: np.ndarray) -> np.float32:
     """The likelihood of a pdf over exp(peak), from the `sums` of its group."""
     block, first, summed = groups.first_block[U64(groups.group[U64(pdf)])], groups.first_weight[U64(pdf)], splat(0)
@@ -144,7 +144,7 @@ def nothing_scored(groups: Groups, selected: int) -> Scored:
     return Scored(np.full(count, -1, np.int64), np.empty(count, F32), sums, working_space(groups, selected))
 
 
-@vector_kernel
+@inlined_kernel
 def log_likelihood(groups: Groups, terms: Terms, t: int, pdf: int, scored: Scored) -> np.float32:
     group = U64(groups.group[U64(pdf)])
     if scored.times[group] != t:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from farfield.engines.embedded.lanes import LANES, Lanes, broadcast, fma, load, splat
-from farfield.parallel import vector_kernel
+from farfield.parallel import inlined_kernel
 
 WIDE = 3 * LANES
 
@@ -34,13 +34,13 @@ def widened(array: np.ndarray, multiple: int = LANES) -> np.ndarray:
     return out
 
 
-@vector_kernel
+@inlined_kernel
 def eight_from(first: int, step: int) -> tuple[int, ...]:
     half = first + 4 * step
     return first, first + step, first + 2 * step, first + 3 * step, half, half + step, half + 2 * step, half + 3 * step
 
 
-@vector_kernel
+@inlined_kernel
 def narrow_product(
     a: np.ndarray, places: tuple[int, ...], step: int, b: np.ndarray, place: int, stride: int, depth: int
 ) -> tuple[Lanes, ...]:
@@ -55,12 +55,12 @@ def narrow_product(
     return s0, s1, s2, s3, s4, s5, s6, s7
 
 
-@vector_kernel
+@inlined_kernel
 def _added(factor: Lanes, row: tuple[Lanes, ...], sums: tuple[Lanes, ...]) -> tuple[Lanes, ...]:
     return fma(factor, row[0], sums[0]), fma(factor, row[1], sums[1]), fma(factor, row[2], sums[2])
 
 
-@vector_kernel
+@inlined_kernel
 def wide_product(
     a: np.ndarray, places: tuple[int, ...], step: int, b: np.ndarray, place: int, stride: int, depth: int
 ) -> tuple[tuple[Lanes, ...], ...]:

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield.engines.embedded.lanes import LANES
 from farfield.engines.embedded.sgmm.groups import Groups, groups_of, nothing_scored
-from farfield.engines.embedded.sgmm.products import WIDE, aligned, widened, zeros
+from farfield.engines.embedded.sgmm.products import WIDE, aligned, widened
 from farfield.engines.embedded.sgmm.sums import MIN_POSTERIOR as MIN_POSTERIOR
 from farfield.engines.embedded.sgmm.sums import Shares, Sums, share_out, sum_by_gaussian
 from farfield.engines.embedded.sgmm.terms import Projector
@@ -78,19 +77,9 @@ class Batch:
         return [self._unpadded(own, speakers) for own in sums.values()]
 
     def _zeros(self, for_model: bool, speakers: int) -> Sums:
-        model, (gaussians, dim, size) = self._model, self._model.mean_projections.shape
-        substates, matrices = len(model.vectors) * for_model, gaussians * for_model
-        dim, width, size = dim + -dim % 8, dim + -dim % LANES, size + -size % WIDE
-        return Sums(
-            occupancy=zeros(substates, gaussians),
-            substate_counts=zeros(*self._groups.weights.shape),
-            phone_sums=zeros(substates, size),
-            mean_sums=zeros(matrices, dim, size),
-            scatter=zeros(matrices, dim, width),
-            counts=zeros(gaussians, speakers),
-            frames=zeros(gaussians, speakers, width),
-            vectors=zeros(gaussians, speakers, size),
-            log_likelihood=np.zeros(1),
+        (gaussians, dim, size), substates = self._model.mean_projections.shape, len(self._model.vectors)
+        return Sums.of_zeros(
+            gaussians, dim, size, speakers, len(self._groups.weights), substates if for_model else None
         )
 
     def _accumulate(self, by_sign: dict[int, Sums], speakers: np.ndarray, owners: np.ndarray) -> None:

@@ -4,11 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield.engines.embedded.lanes import LANES, above, broadcast, count_bits, fma, load, lowest_bit, prefetch, splat, store
+from farfield.engines.embedded.lanes import (
+    LANES,
+    above,
+    broadcast,
+    count_bits,
+    fma,
+    load,
+    lowest_bit,
+    prefetch,
+    splat,
+    store,
+)
 from farfield.engines.embedded.sgmm.groups import Groups, Scored, fetch_frame, group_densities, mixed
-from farfield.engines.embedded.sgmm.products import WIDE, eight_from, narrow_product, wide_product
+from farfield.engines.embedded.sgmm.products import WIDE, eight_from, narrow_product, wide_product, zeros
 from farfield.engines.embedded.sgmm.terms import Terms
-from farfield.parallel import vector_kernel
+from farfield.parallel import inlined_kernel, vector_kernel
 
 F32, U64 = np.float32, np.uint64
 MIN_POSTERIOR = 1e-4
@@ -28,6 +39,25 @@ class Sums(NamedTuple):
     vectors: np.ndarray  # (I, speakers, S): of gamma v
     log_likelihood: np.ndarray  # (1,)
 
+    @classmethod
+    def of_zeros(
+        cls, gaussians: int, dim: int, size: int = 0, speakers: int = 0, weights: int = 0, substates: int | None = 0
+    ) -> "Sums":
+        """For vectors of `size`, and so many rows of `weights`. With None for `substates`, only speakers have sums."""
+        matrices, substates = (0, 0) if substates is None else (gaussians, substates)
+        dim, width, size = dim + -dim % 8, dim + -dim % LANES, size + -size % WIDE
+        return cls(
+            occupancy=zeros(substates, gaussians),
+            substate_counts=zeros(weights, LANES),
+            phone_sums=zeros(substates, size),
+            mean_sums=zeros(matrices, dim, size),
+            scatter=zeros(matrices, dim, width),
+            counts=zeros(gaussians, speakers),
+            frames=zeros(gaussians, speakers, width),
+            vectors=zeros(gaussians, speakers, size),
+            log_likelihood=np.zeros(1),
+        )
+
 
 class Shares(NamedTuple):
     """The few pairs of a frame and a Gaussian that have any gamma. Each has a slot in all arrays but the first."""
@@ -38,7 +68,7 @@ class Shares(NamedTuple):
     vectors: np.ndarray  # of gamma v
 
 
-@vector_kernel
+@inlined_kernel
 def _add_row(out: np.ndarray, place: int, factor: np.float32, source: np.ndarray, start: int, size: int) -> None:
     for s in range(0, size, LANES):
         store(out, place + s, fma(splat(factor), load(source, start + s), load(out, place + s)))
@@ -132,7 +162,7 @@ def sum_by_gaussian(
             _add_products(work, count, sums.scatter, sums.mean_sums, i)
 
 
-@vector_kernel
+@inlined_kernel
 def _add_products(work: np.ndarray, count: int, scatter: np.ndarray, mean_sums: np.ndarray, i: int) -> None:
     (_, dim, width), size, stride = scatter.shape, mean_sums.shape[2], work.shape[1]
     for d in range(0, dim, 8):

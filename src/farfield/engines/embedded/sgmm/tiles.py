@@ -25,7 +25,7 @@ from farfield.engines.embedded.sgmm.groups import MIN_WEIGHT, UNUSED
 from farfield.engines.embedded.sgmm.products import WIDE, aligned, eight_from, wide_product, widened, zeros
 from farfield.engines.embedded.sgmm.terms import Terms
 from farfield.formats.kaldi.sgmm import SgmmModel
-from farfield.parallel import vector_kernel
+from farfield.parallel import inlined_kernel, vector_kernel
 
 F32, U64 = np.float32, np.uint64
 TILE_SUBSTATES = 384
@@ -101,7 +101,7 @@ def _score_tile(
         _mix_substates(tile, by_substate, peaks, square, out, t)
 
 
-@vector_kernel
+@inlined_kernel
 def _score_strip(
     vectors: np.ndarray,
     normalisers: np.ndarray,
@@ -126,7 +126,7 @@ def _score_strip(
                 store(out, (row + r) * WIDE + part * LANES, score)
 
 
-@vector_kernel
+@inlined_kernel
 def _sum_gaussians(scores: np.ndarray, by_frame: np.ndarray) -> None:
     count = len(scores) // LANES
     for t in range(LANES):
@@ -146,7 +146,7 @@ def _sum_gaussians(scores: np.ndarray, by_frame: np.ndarray) -> None:
             store(by_frame, (LANES + t) * WIDE + part * LANES, summed)
 
 
-@vector_kernel
+@inlined_kernel
 def _share_peaks(offsets: np.ndarray, by_substate: np.ndarray, peaks: np.ndarray) -> None:
     """Fill `peaks` with the highest of each group, and make the substates' sums relative to those."""
     sums = by_substate.shape[1] * LANES
@@ -161,7 +161,7 @@ def _share_peaks(offsets: np.ndarray, by_substate: np.ndarray, peaks: np.ndarray
         store(by_substate, sums + place, load(by_substate, sums + place) * exp(load(by_substate, place)))
 
 
-@vector_kernel
+@inlined_kernel
 def _mix_substates(
     tile: Tile, by_substate: np.ndarray, peaks: np.ndarray, square: np.ndarray, out: np.ndarray, t: int
 ) -> None:

@@ -87,7 +87,9 @@ def _vector_problems(model: SgmmModel) -> Callable[[Statistics, slice], Quadrati
         occupancy, vectors = stats.occupancy[rows].astype(np.float64, copy=False), model.vectors[rows]
         slope, bend = _weight_terms(occupancy, projections, vectors)
         of_means = occupancy @ precisions
-        gradient = stats.phone_sums[rows] - (_symmetric(of_means, size) @ vectors[:, :, None])[:, :, 0] + slope @ projections
+        gradient = (
+            stats.phone_sums[rows] - (_symmetric(of_means, size) @ vectors[:, :, None])[:, :, 0] + slope @ projections
+        )
         return Quadratic(gradient[:, None], _symmetric(of_means + bend @ squares, size), occupancy.sum(axis=1))
 
     return problem
@@ -181,7 +183,9 @@ def _changed(model: SgmmModel, **arrays: np.ndarray) -> SgmmModel:
     return replace(model, **{name: np.ascontiguousarray(array, F32) for name, array in arrays.items()})  # type: ignore[arg-type]
 
 
-def maximise_likelihood(model: SgmmModel, stats: Statistics, means_too: bool, speakers_too: bool, each: Each = map) -> SgmmModel:
+def maximise_likelihood(
+    model: SgmmModel, stats: Statistics, means_too: bool, speakers_too: bool, each: Each = map
+) -> SgmmModel:
     problem = _vector_problems(model)
     vectors = model.vectors + np.concatenate(list(each(lambda rows: problem(stats, rows).step()[:, 0], model.pieces)))
     means, counts = _mean_problem(model, stats, each), stats.substate_counts + SUBSTATE_SMOOTHING
@@ -209,7 +213,12 @@ def _contrasted_substate_weights(
 
 
 def baum_welch(
-    model: SgmmModel, positive: Statistics, negative: Statistics, options: SubspaceBaumWelch, speakers_too: bool, each: Each = map
+    model: SgmmModel,
+    positive: Statistics,
+    negative: Statistics,
+    options: SubspaceBaumWelch,
+    speakers_too: bool,
+    each: Each = map,
 ) -> SgmmModel:
     rate, vectors = options.learning_rate, model.vectors.astype(np.float64)
     problem = _vector_problems(model)
