@@ -15,7 +15,9 @@ small: # for about an hour of speech or less
       {schedule: paper, epochs: 8, iterations: 16, width: 300, jobs: 1, learning_rate: 0.01, final_learning_rate: 0.001,
        speeds: [0.9, 1.0, 1.1], weaken_adaptation: 1.0, dropout: 0.1, input_noise: 0.4}
     tdnn: {epochs: 15, iterations: 15, width: 256, minibatch: 16, input_noise: 0.3}
-    sgmm: {gaussians: 100, leaves: 800, substates: 2000, speaker_dim: 5, ubm_frames: null} # few speakers cannot train more
+    # Few speakers cannot train a wider speaker subspace.
+    sgmm: {gaussians: 100, leaves: 800, substates: 2000, speaker_dim: 5, ubm_frames: null, sample_frames: null}
+  sgmm_search: {decoding: 15, denominator: 15}
   discriminative:
     dnn_bmmi: {schedule: paper, iterations: 2}
     tdnn_bmmi: {iterations: 2}

@@ -78,6 +78,17 @@ def test_the_engines_agree_on_speaker_vectors_and_their_effect(model, features, 
     np.testing.assert_allclose(*costs, rtol=1e-4)
 
 
+@needs_kaldi("subspace", "decoding")
+def test_the_engines_agree_on_scores_with_fewer_gaussians(model, features, best, tmp_path):
+    costs = []
+    for engine in both(tmp_path):
+        for own in (model.narrowed(2), model):
+            engine.decoding.rescore(own, features, [write_paths(best, tmp_path)], tmp_path / "out")
+            costs.append([lattice.acoustic_cost.sum() for _, lattice in read_lattices(tmp_path / "out")])
+    np.testing.assert_allclose(costs[:2], costs[2:], rtol=1e-4)
+    assert (np.array(costs[0]) > costs[1]).all()
+
+
 def write_paths(alignments, folder):
     write_lattices(folder / "paths", ((key, Lattice.of_alignment(ids)) for key, ids in alignments.items()))
     return folder / "paths"

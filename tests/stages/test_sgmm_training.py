@@ -21,7 +21,7 @@ from farfield.jobs.task import perform
 from farfield.recipe.subspace import Sgmm
 from farfield.stages.models.model_folder import ModelFolder
 from farfield.stages.models.supervision import posteriors_of
-from farfield.stages.training.sgmm import groups_of
+from farfield.stages.training.sgmm import even_sample, groups_of, share_of
 from farfield.workflow.request import Request, make_plan
 
 SMALL = [
@@ -135,16 +135,28 @@ def test_divergence_leaves_the_last_good_model_and_training_resumes(method, outp
     [
         "{input: deltas, speaker_dim: 0, leaves_per_group: 1}",
         "{input: lda, phone_dim: 20, speaker_dim: 15}",
+        "{ubm_frames: 300, sample_frames: 2000, full_iterations: 1, sample_selected: 3, realign: [3, 5]}",
     ],
-    ids=["deltas", "wide"],
+    ids=["deltas", "wide", "sampled"],
 )
 @pytest.mark.parametrize("engine", ["embedded", pytest.param("kaldi", marks=needs_kaldi("subspace", "decoding"))])
 def test_other_inputs_and_sizes_recognise_speech(engine, settings, work):
-    run(work, "ch1.mfcc.sgmm", overrides=[f"models.sgmm={settings}", f"engines.sgmm={engine}"])
+    run(
+        work, "ch1.mfcc.sgmm", overrides=[f"models.sgmm={settings}", f"engines.sgmm={engine}", "sgmm_search.decoding=3"]
+    )
     assert json.loads((work / "scores/ch1.mfcc.sgmm/result.json").read_text())["totals"]["eval"]["wer"] < 50
     if "phone_dim" in settings:
         model = SgmmModel.read(work / "sgmm/ch1.mfcc.sgmm/final.mdl")
         assert (model.vectors.shape[1], model.speaker_dim) == (20, 15)
+
+
+def test_the_sample_grows_evenly_to_all_the_speech():
+    settings, keys = Sgmm(iterations=5, full_iterations=2, sample_frames=100), [f"{n:03}" for n in range(400)]
+    shares = [share_of(settings, iteration, 800) for iteration in range(1, 6)]
+    assert shares == pytest.approx([1 / 8, 1 / 4, 1 / 2, 1, 1]) and share_of(settings, 1, 99) == 1
+    small, large, whole = (even_sample(keys, share) for share in (1 / 8, 1 / 4, 1))
+    assert set(small) < set(large) and whole == keys
+    assert np.bincount([int(key[0]) for key in small]) == pytest.approx([12.5] * 4, abs=1.5)
 
 
 def test_a_leaf_joins_the_group_with_most_of_its_frames():

@@ -17,7 +17,7 @@ from farfield.recipe.cluster import Cluster
 from farfield.recipe.kinds import Discriminative, Model, check_models
 from farfield.recipe.measures import Measures
 from farfield.recipe.passes import Passes
-from farfield.recipe.subspace import SpeakerVectors
+from farfield.recipe.subspace import SgmmSearch, SpeakerVectors
 from farfield.recipe.sweeps import read_sweeps
 from farfield.recipe.tables import Table
 from farfield.recipe.wordhmm import WordHmm
@@ -162,6 +162,7 @@ class Recipe(Settings):
     recognisers: dict[Name, RecogniserSettings] = Field(default_factory=dict)
     denominator: Denominator = Field(default_factory=Denominator)
     decoding: Decoding = Field(default_factory=Decoding)
+    sgmm_search: SgmmSearch = Field(default_factory=SgmmSearch)
     speaker_vectors: SpeakerVectors = Field(default_factory=SpeakerVectors)
     passes: Passes = Field(default_factory=Passes)
     scoring: Scoring = Field(default_factory=Scoring)

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from farfield.engines.options import Aligning, SubspaceBaumWelch
+from farfield.engines.subspace_protocol import SELECTED
 from farfield.recipe.models import Hybrid, SequenceTraining
 from farfield.settings import Settings
 
@@ -43,6 +44,12 @@ class Sgmm(Hybrid):
     """The iterations after which a subspace that is larger than its default grows, by the features' size at most."""
     first_pass_iterations: int = Field(3, ge=1)
     """Further rounds without speaker vectors, which give the model that searches before any are known."""
+    sample_frames: int | None = Field(500_000, ge=1)
+    """The first iteration trains on a sample of about so many frames, if there are more. With null, on all."""
+    full_iterations: int = Field(4, ge=1)
+    """The sample grows by a constant factor, so that the last so many iterations have all the speech."""
+    sample_selected: int = Field(8, ge=1, le=SELECTED)
+    """While training is on a sample, each frame is scored with only so many Gaussians."""
     power: float = Field(0.25, ge=0)
     """Substates are shared out by occupancy to this power."""
     alignment: Aligning = Field(default_factory=Aligning)
@@ -53,6 +60,15 @@ class SgmmBmmi(SequenceTraining):
 
     kind: Literal["sgmm_bmmi"] = "sgmm_bmmi"
     update: SubspaceBaumWelch = Field(default_factory=SubspaceBaumWelch)
+
+
+class SgmmSearch(Settings):
+    """With how many of its selected Gaussians a frame is scored in a search. Rescoring takes all 15."""
+
+    decoding: int = Field(8, ge=1, le=SELECTED)
+    """For dev, eval and new speech. With fewer than all, the lattices are then rescored."""
+    denominator: int = Field(3, ge=1, le=SELECTED)
+    """For the denominator lattices, which each iteration of sequence training rescores."""
 
 
 class SpeakerVectors(Settings):

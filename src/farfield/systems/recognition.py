@@ -95,6 +95,7 @@ def _decoded(plan: Planner, system: System, subset: str) -> list[Job]:
     elif adaptation:
         borrowed = _decoded(plan, system.with_model(_adapter(plan, system)), subset)
     vectors, kind = [], plan.recipe.models[system.model].kind
+    settings |= training.selected(training.family(plan, system.model), plan.recipe.sgmm_search.decoding)
     if kind == "sgmm":
         settings["speaker_vectors"] = plan.recipe.speaker_vectors
         settings["vector_per"] = "speaker" if (adaptation or plan.recipe.adaptation) == "fmllr" else "utterance"

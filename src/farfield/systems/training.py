@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from farfield.engines.subspace_protocol import SELECTED
 from farfield.errors import InputError, suggestion
 from farfield.jobs.job import Job
 from farfield.recipe.kinds import Model
@@ -164,9 +165,15 @@ def graph(plan: Planner, own: Trained, grammar: str) -> Job:
     return graphs.decoding_graph(plan, str(own), model(plan, own), grammar)
 
 
+def selected(kind: str, gaussians: int) -> dict[str, object]:
+    """The further setting of a search with a model of this family."""
+    return {"selected": gaussians} if kind == "sgmm" and gaussians < SELECTED else {}
+
+
 @once
 def denominator(plan: Planner, own: Trained) -> list[Job]:
-    settings, kind = {"decoding": plan.recipe.denominator}, family(plan, own.model)
+    kind = family(plan, own.model)
+    settings = {"decoding": plan.recipe.denominator, **selected(kind, plan.recipe.sgmm_search.denominator)}
     inputs = {"model": model(plan, own), "graph": graph(plan, own, "weak")}
     return [
         plan.job("denominator", f"{own}/{shard}", settings, kind, features=features, **inputs)

@@ -10,7 +10,7 @@ from farfield.engines.embedded.estimation import update_transitions
 from farfield.engines.embedded.sgmm import background, growth, updates
 from farfield.engines.embedded.sgmm.groups import groups_of
 from farfield.engines.embedded.sgmm.selection import Selector
-from farfield.engines.embedded.sgmm.statistics import Batch, Statistics, Utterance
+from farfield.engines.embedded.sgmm.statistics import Batch, Statistics, Utterance, rounded
 from farfield.engines.embedded.sgmm.terms import Projector
 from farfield.engines.embedded.speech import Speech
 from farfield.engines.embedded.workspace import Workspace
@@ -25,12 +25,15 @@ from farfield.formats.kaldi.lang import Lang
 from farfield.formats.kaldi.sgmm import SgmmModel
 from farfield.formats.kaldi.transitions import Transitions
 from farfield.formats.kaldi.tree import Tree
+from farfield.parallel import seed_of
 
 Result = TypeVar("Result")
 BATCH_FRAMES = 8192
 UBM_BATCH_FRAMES = 32768
 FRAMES_PER_SUBSTATE = 16
 """A batch's statistics are as large as the model, so larger models take larger batches."""
+ROUNDING, ROUNDING_FROM_FRAMES = 0.02, 400_000
+"""Most posteriors are small. On so much speech the noise of rounding them at random averages out."""
 
 
 class Facet(SubspaceFacet):
@@ -116,7 +119,10 @@ class Facet(SubspaceFacet):
         self, model: SgmmModel, features: Features, weights: Posteriors, signs: Sequence[int], for_speakers: bool
     ) -> list[Statistics]:
         size = max(BATCH_FRAMES, FRAMES_PER_SUBSTATE * len(model.vectors))
-        pieces = self._batches(model, features, weights, lambda batch: batch.by_sign(signs, for_speakers), size)
+        rounding = ROUNDING * (sum(own.length for own in weights.values()) >= ROUNDING_FROM_FRAMES)
+        pieces = self._batches(
+            model, features, weights, lambda batch: batch.by_sign(signs, for_speakers), size, rounding
+        )
         _, totals = next(pieces)
         for _, piece in pieces:
             for total, own in zip(totals, piece, strict=True):
@@ -130,7 +136,13 @@ class Facet(SubspaceFacet):
         return self._kept
 
     def _batches(
-        self, model: SgmmModel, features: Features, weights: Posteriors, reduce: Callable[[Batch], Result], size: int
+        self,
+        model: SgmmModel,
+        features: Features,
+        weights: Posteriors,
+        reduce: Callable[[Batch], Result],
+        size: int,
+        rounding: float = 0.0,
     ) -> Iterator[tuple[list[str], Result]]:
         speech, projector, groups = self._speech(features), Projector(model), groups_of(model)
         select = Selector(model.diagonal_ubm, model.ubm, self.workspace.selections(model, features))
@@ -139,13 +151,16 @@ class Facet(SubspaceFacet):
             frames, own = projector.checked(speech[key]), weights[key]
             if own.length != len(frames):
                 raise InputError(f"{key} has weights for {own.length} frames, and {len(frames)} frames of features.")
+            own = rounded(own, rounding, seed_of(key)) if rounding else own
             # Only frames with weight matter, and in MMI they are few.
             is_new = np.diff(own.frames, prepend=-1) != 0
             used, renumbered = own.frames[is_new], np.cumsum(is_new) - 1
             speaker = speaker_vector(model, features, key)
-            return Utterance(frames[used], select(key, frames)[used], speaker, replace(own, frames=renumbered))
+            return Utterance(
+                frames[used], select(key, frames)[used, : model.selected], speaker, replace(own, frames=renumbered)
+            )
 
         def one(keys: list[str]) -> tuple[list[str], Result]:
-            return keys, reduce(Batch(projector, [utterance(key) for key in keys], groups))
+            return keys, reduce(Batch(projector, [utterance(key) for key in keys], groups, rounding))
 
         return self.workspace.each(one, speech.batches(weights, size))

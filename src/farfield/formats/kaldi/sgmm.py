@@ -85,8 +85,8 @@ class SgmmModel:
         of_means = outer_triangles(vectors) @ factors + constants
         return np.asarray(log_weights(self.weight_projections, vectors) + of_means, np.float32)
 
-    def narrowed(self, selected: int) -> "SgmmModel":
-        """The same model, to be scored with only the best few of each frame's selected Gaussians."""
+    def narrowed(self, selected: int | None) -> "SgmmModel":
+        """The same model, to be scored with only the best few of each frame's selected Gaussians, or with all."""
         model = replace(self, selected=selected)
         vars(model)["normalisers"] = self.normalisers
         return model

@@ -70,7 +70,12 @@ DECLARED = (
         version=1,
         folder="lattices",
         facets=("decoding",),
-        settings={"decoding": "decoding", "speaker_vectors": "speaker_vectors", "vector_per": "the unit of adaptation"},
+        settings={
+            "decoding": "decoding",
+            "speaker_vectors": "speaker_vectors",
+            "vector_per": "the unit of adaptation",
+            "selected": "sgmm_search.decoding",
+        },
         outputs=("lat.ark",),
         resources=Resources(threads=4, minutes=5, megabytes=500, cost=f"{_COSTS}:decode", kaldi_slower=4),
         bulky=True,

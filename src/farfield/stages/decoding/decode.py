@@ -10,7 +10,7 @@ from farfield.jobs.task import Task
 from farfield.stages.decoding.graph import GRAPH
 from farfield.stages.frontend.features import FEATURES
 from farfield.stages.models.model_folder import ModelFolder, with_vectors_of
-from farfield.stages.models.speaker_vectors import adapt_lattices, search_model
+from farfield.stages.models.speaker_vectors import adapt_lattices, narrowed, search_model
 from farfield.stages.models.transforms import Transforms
 
 LATTICES = "lat.ark"
@@ -42,9 +42,12 @@ def run(task: Task) -> None:
     features = with_vectors_of(task.inputs("speaker_vectors"), features)
     graph, options = task.input("graph", GRAPH), task.typed("decoding", Decoding)
     task.say("decoding")
-    task.engine.decoding.decode(search_model(task, model), graph, features, options, task.out / LATTICES)
+    first, lattices = search_model(task, model), task.out / LATTICES
+    task.engine.decoding.decode(narrowed(task, first), graph, features, options, lattices)
+    if "selected" in task.settings:
+        task.engine.decoding.rescore(first, features, [lattices.replace(task.kept / LATTICES)], lattices)
     if "speaker_vectors" in task.settings:
-        adapt_lattices(task, model, features, task.out / LATTICES)
+        adapt_lattices(task, model, features, lattices)
     if transforms:
         transforms.write(task.out)  # for `select`, which rescores these lattices
     report_missing(task)

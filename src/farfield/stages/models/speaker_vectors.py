@@ -26,6 +26,11 @@ def search_model(task: Task, model: AcousticModel) -> AcousticModel:
     return SgmmModel.read(path) if "speaker_vectors" in task.settings and path.exists() else model
 
 
+def narrowed(task: Task, model: AcousticModel) -> AcousticModel:
+    """The model for a search, in which an SGMM may score each frame with fewer Gaussians."""
+    return model.narrowed(task.settings.get("selected")) if isinstance(model, SgmmModel) else model
+
+
 def with_new_vectors(
     engine: Engine,
     model: SgmmModel,

@@ -58,7 +58,7 @@ DECLARED = (
         version=1,
         folder="denominators",
         facets=("decoding",),
-        settings={"decoding": "denominator"},
+        settings={"decoding": "denominator", "selected": "sgmm_search.denominator"},
         outputs=("lat.ark",),
         resources=Resources(threads=4, minutes=6, megabytes=500, cost=f"{_COSTS}:denominator", kaldi_slower=4),
         bulky=True,

@@ -1,7 +1,7 @@
 """Viterbi training of a subspace GMM (Povey et al., 2011): a UBM, a tree, and then the schedule of updates."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -26,6 +26,7 @@ from farfield.stages.training.checkpoint import Checkpoint, by_method
 SILENCE_WEIGHT = 0.01
 MIN_SPEAKER_FRAMES = 100.0
 MIN_FRAMES_PER_GAUSSIAN = 1000
+GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
 @dataclass
@@ -51,10 +52,17 @@ def groups_of(fine: np.ndarray, coarse: np.ndarray, pdfs: int) -> np.ndarray:
     return np.unique(homes, return_inverse=True)[1].astype(np.int32)
 
 
-def even_sample(lengths: Mapping[str, int], frames: float, turn: int) -> list[str]:
-    """Every so many of the utterances, so that they have about these frames or more. Each turn takes the next ones."""
-    stride = max(1, min(int(sum(lengths.values()) // frames), len(lengths)))
-    return sorted(lengths)[turn % stride :: stride]
+def even_sample(keys: Iterable[str], share: float) -> list[str]:
+    """About this share of the utterances, spread evenly by the golden ratio. A larger sample holds each smaller one."""
+    return [key for number, key in enumerate(sorted(keys)) if number * GOLDEN_RATIO % 1 < share]
+
+
+def share_of(settings: Sgmm, iteration: int, frames: int) -> float:
+    """The share of these frames that an iteration trains on."""
+    sampled = settings.iterations - settings.full_iterations
+    if settings.sample_frames is None or iteration > sampled:
+        return 1.0
+    return float(min(1, settings.sample_frames / frames) ** (1 - (iteration - 1) / sampled))
 
 
 def plan_step(settings: Sgmm, iteration: int, model: SgmmModel, has_vectors: bool) -> Step:
@@ -77,6 +85,21 @@ class Training:
         self.task, self.engine, self.data = task, task.engine, TrainingSet(task)
         self.settings, self.start = task.typed("model", Sgmm), ModelFolder(task.input("start"))
         self.input = self.start.hybrid_input(self.data.archives, self.settings.input)
+        self.frames = max(1, sum(self.data.lengths.values()))
+
+    def sample(self, alignments: Alignments, share: float) -> Alignments:
+        chosen = set(even_sample(self.data.transcripts, share))
+        return {key: ids for key, ids in alignments.items() if key in chosen} or alignments
+
+    def share_until(self, repeats: Iterable[int], iteration: int) -> float:
+        """The largest share that training reaches before a step of this iteration is repeated."""
+        last = min((own - 1 for own in repeats if own > iteration), default=self.settings.iterations)
+        return share_of(self.settings, last, self.frames)
+
+    def scoring(self, model: SgmmModel, iteration: int | None) -> SgmmModel:
+        """The model as this iteration scores with it."""
+        early = iteration is not None and share_of(self.settings, iteration, self.frames) < 1
+        return model.narrowed(self.settings.sample_selected) if early else model
 
     def grow_tree(self, alignments: Alignments, leaves: int) -> tuple[Tree, Transitions, Alignments]:
         """From the starting model's alignments, which come back converted."""
@@ -95,9 +118,10 @@ class Training:
         occupancies = np.bincount(pdfs_of(alignments, start.transitions), minlength=start.transitions.num_pdfs)
         affordable = max(2, int(occupancies.sum()) // MIN_FRAMES_PER_GAUSSIAN)
         ubm = self.engine.subspace.cluster(gmm, occupancies, min(settings.gaussians, affordable))
-        frames = math.inf if settings.ubm_frames is None else settings.ubm_frames * settings.gaussians
+        share = 1 if settings.ubm_frames is None else settings.ubm_frames * settings.gaussians / self.frames
+        keys = even_sample(self.data.transcripts, share) if share < 1 else None
         for iteration in range(1, settings.ubm_iterations + 1):
-            ubm = self.engine.subspace.refine(ubm, self.input, even_sample(self.data.lengths, frames, iteration))
+            ubm = self.engine.subspace.refine(ubm, self.input, keys)
             self.task.progress(f"UBM iteration {iteration} of {settings.ubm_iterations}")
         if len(ubm.weights) < settings.gaussians:
             self.task.note(f"the speech suffices for {len(ubm.weights)} of the UBM's {settings.gaussians} Gaussians")
@@ -124,26 +148,37 @@ class Training:
         features = replace(self.input, speaker_vectors=vectors)
         return State(tree, model, checkpoint.load("alignments", read_integer_vectors), features)
 
-    def realign(self, state: State, graphs: TrainingGraphs) -> None:
-        state.alignments = self.engine.alignment.align(state.model, graphs, state.features, self.settings.alignment)
+    def realign(self, state: State, graphs: TrainingGraphs, iteration: int | None = None) -> None:
+        """Within an iteration, only those utterances that training needs before the next alignment."""
+        share = 1 if iteration is None else self.share_until(self.settings.realign, iteration)
+        if share < 1:
+            graphs = replace(
+                graphs, transcripts={key: graphs.transcripts[key] for key in even_sample(graphs.transcripts, share)}
+            )
+        found = self.engine.alignment.align(
+            self.scoring(state.model, iteration), graphs, state.features, self.settings.alignment
+        )
+        state.alignments = {key: ids for key, ids in state.alignments.items() if key not in graphs.transcripts} | found
         self.data.require(state.alignments, self.settings.alignment.max_lost)
 
-    def update_speakers(self, state: State) -> None:
-        weights = weigh_silence(
-            posteriors_of(state.alignments), state.model.transitions, self.data.lang, SILENCE_WEIGHT
-        )
+    def update_speakers(self, state: State, iteration: int | None = None) -> None:
+        share = 1 if iteration is None else self.share_until(self.settings.estimate_speakers, iteration)
+        posteriors, model = posteriors_of(self.sample(state.alignments, share)), self.scoring(state.model, iteration)
+        weights = weigh_silence(posteriors, model.transitions, self.data.lang, SILENCE_WEIGHT)
         state.features = with_new_vectors(
-            self.engine, state.model, state.features, weights, self.data.speakers, MIN_SPEAKER_FRAMES
+            self.engine, model, state.features, weights, self.data.speakers, MIN_SPEAKER_FRAMES
         )
 
     def updated(self, state: State, iteration: int) -> tuple[SgmmModel, float]:
         """The next model, and the log likelihood per frame of the present one."""
         step = plan_step(self.settings, iteration, state.model, bool(state.features.speaker_vectors))
-        posteriors = posteriors_of(state.alignments)
+        posteriors = posteriors_of(self.sample(state.alignments, share_of(self.settings, iteration, self.frames)))
         with suppress(np.linalg.LinAlgError):  # how NumPy meets a matrix that is not finite
-            model, log_likelihood = self.engine.subspace.update(state.model, state.features, posteriors, step)
+            model, log_likelihood = self.engine.subspace.update(
+                self.scoring(state.model, iteration), state.features, posteriors, step
+            )
             if math.isfinite(log_likelihood) and model.is_finite():
-                return model, log_likelihood
+                return model.narrowed(None), log_likelihood
         raise diverged(self.task, iteration, f"model.{iteration - 1}", "fewer `gaussians` or `substates`")
 
     def iterate(self, state: State, checkpoint: Checkpoint) -> None:
@@ -151,9 +186,9 @@ class Training:
         graphs = TrainingGraphs(self.data.lang, state.tree, state.model.transitions, self.data.transcripts)
         for iteration in range(checkpoint.done + 1, settings.iterations + 1):
             if iteration in settings.realign:
-                self.realign(state, graphs)
+                self.realign(state, graphs, iteration)
             if iteration in settings.estimate_speakers and state.model.speaker_dim:
-                self.update_speakers(state)
+                self.update_speakers(state, iteration)
             state.model, log_likelihood = self.updated(state, iteration)
             checkpoint.save(
                 {"log_likelihood": log_likelihood, "substates": len(state.model.vectors)},
@@ -166,11 +201,17 @@ class Training:
         self.realign(state, graphs)
 
     def alignment_model(self, state: State) -> SgmmModel:
-        """The model retrained without speaker vectors, for the search that comes before any are known."""
-        model, posteriors = state.model, posteriors_of(state.alignments)
-        for _ in range(self.settings.first_pass_iterations):
-            model, _ = self.engine.subspace.update(model, self.input, posteriors, Step(mean_projections=True))
-        return replace(model, transitions=state.model.transitions)
+        """The model retrained without speaker vectors, for the search that comes before any are known.
+
+        Where training began on a sample, so does this, and each round doubles it.
+        """
+        model, least = state.model, share_of(self.settings, 1, self.frames)
+        for remaining in reversed(range(self.settings.first_pass_iterations)):
+            posteriors = posteriors_of(self.sample(state.alignments, max(least, 0.5**remaining)))
+            model, _ = self.engine.subspace.update(
+                self.scoring(model, 1), self.input, posteriors, Step(mean_projections=True)
+            )
+        return replace(model, transitions=state.model.transitions, selected=None)
 
 
 def diverged(task: Task, iteration: int, last_good: str, remedy: str) -> FarfieldError:

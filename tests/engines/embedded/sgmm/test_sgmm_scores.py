@@ -6,6 +6,7 @@ from support.engines import make_engine
 from support.sgmm import log_likelihood, reference_model, reference_selection
 
 from farfield.engines.embedded.acoustic import scorer
+from farfield.engines.embedded.sgmm.growth import widen
 from farfield.engines.embedded.sgmm.selection import Selector
 from farfield.engines.inputs import Features
 from farfield.engines.options import Decoding
@@ -42,6 +43,26 @@ def test_scores_are_those_of_the_definition(model, frames, reference):
     np.testing.assert_allclose(scores.loglikes(key, frames[key])[times, pdfs], expected, atol=0.01)
     np.testing.assert_allclose(scores.loglikes(key, frames[key], pdfs)[times, np.arange(60)], expected, atol=0.01)
     np.testing.assert_allclose(scores.entries(key, frames[key], times, pdfs), expected, atol=0.01)
+
+
+@pytest.mark.parametrize("selected", [3, 9])
+def test_large_groups_a_wide_subspace_and_fewer_gaussians(selected, model, frames):
+    rng, own = np.random.default_rng(0), next(iter(frames.values()))[40:75]
+    sizes = np.resize([1, 16, 17, 50], len(model.offsets) - 1)
+    model = replace(
+        widen(model, 50, 0),
+        offsets=np.append(0, np.cumsum(sizes)),
+        vectors=(np.eye(50)[0] + rng.normal(0, 0.1, (sizes.sum(), 50))).astype(np.float32),
+        substate_weights=rng.uniform(0.01, 1, sizes[model.groups].sum()).astype(np.float32),
+    )
+    scores, best = scorer(model.narrowed(selected)), Selector(model.diagonal_ubm, model.ubm, {})("", own)[:, :selected]
+    times, pdfs = np.sort(rng.integers(len(own), size=40)), rng.integers(len(model.groups), size=40)
+    expected = [log_likelihood(model, own[t], j, best[t], np.zeros(40)) for t, j in zip(times, pdfs, strict=True)]
+    table = scores.loglikes("", own)
+    np.testing.assert_allclose(table[times, pdfs], expected, atol=0.01)
+    np.testing.assert_allclose(
+        scores.entries("", own, *np.indices(table.shape).reshape(2, -1)), table.ravel(), atol=0.01
+    )
 
 
 def test_a_frames_score_does_not_depend_on_the_length_of_its_utterance(model, frames):

@@ -1,13 +1,14 @@
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 from support.sgmm import log_likelihood, reference_model
 
-from farfield.engines.embedded.sgmm import background, growth, updates
-from farfield.engines.embedded.sgmm.selection import Selector, density_rows
-from farfield.engines.embedded.sgmm.statistics import Batch, Utterance
+from farfield.compat.sgmm import density_rows, moment_sums
+from farfield.engines.embedded.sgmm import background, growth, statistics, updates
+from farfield.engines.embedded.sgmm.selection import Selector
+from farfield.engines.embedded.sgmm.statistics import Batch, Utterance, rounded
 from farfield.engines.embedded.sgmm.terms import Projector
 from farfield.formats.kaldi.archive import read_matrices
 from farfield.formats.kaldi.full_gmm import FullGmm
@@ -63,6 +64,38 @@ def test_every_gradient_agrees_with_finite_differences(model, utterances):
         assert np.vdot(gradient, change) == pytest.approx((up - down) / 2, rel=0.01), name
 
 
+def test_one_pass_in_small_pieces_gives_the_statistics_of_each_sign(model, utterances, monkeypatch):
+    def weighed(factors):
+        return [own._replace(weights=own.weights.reweighted(own.weights.weights * factors)) for own in utterances]
+
+    signs, projector = np.resize([1, -1, -1], 12), Projector(model)
+    apart = [Batch(projector, weighed(signs == sign)).statistics(True) for sign in (1, -1)]
+    monkeypatch.setattr(statistics, "PIECE_FRAMES", 5)
+    for found, expected in zip(Batch(projector, weighed(signs)).by_sign((1, -1), True), apart, strict=True):
+        for ours, theirs in zip(astuple(found), astuple(expected), strict=True):
+            np.testing.assert_allclose(ours, theirs, atol=1e-4, rtol=1e-5)
+
+
+def test_rounding_at_random_keeps_the_sums_on_average(model, utterances):
+    exact, noisy = (Batch(Projector(model), utterances * 500, rounding=own).statistics(False) for own in (0.0, 0.05))
+    assert noisy.log_likelihood == exact.log_likelihood
+    assert noisy.occupancy.sum() == pytest.approx(exact.occupancy.sum(), rel=0.005)
+    np.testing.assert_allclose(noisy.occupancy / 500, exact.occupancy / 500, atol=0.01)
+    weights = np.resize(np.float32([-0.002, 0.5, 0.004]), 60_000)
+    few = rounded(Posterior.of_alignment(np.resize(np.arange(3), len(weights))).reweighted(weights), 0.02, seed=0)
+    assert len(few.ids) < len(weights) / 2
+    np.testing.assert_allclose(np.bincount(few.ids, few.weights) / 20_000, weights[:3], rtol=0.1)
+
+
+def test_the_ubms_moments_are_those_under_all_its_gaussians(model, reference):
+    frames, ubm = np.concatenate([own for _, own in read_matrices(reference / "lda/feats.ark")]), model.ubm
+    ours, plain = (
+        background.gather_moments(Selector(ubm.diagonal(), ubm, {}), frames),
+        moment_sums(density_rows(ubm), frames),
+    )
+    assert np.linalg.norm(ours - plain) < 0.01 * np.linalg.norm(plain)
+
+
 def test_widening_changes_no_likelihood_and_splitting_hardly_any(model, utterances):
     wide, before = growth.widen(model, 50, 200), objective(model, utterances)
     assert wide.mean_projections.shape[2] == 50 and wide.speaker_dim == 80
@@ -81,7 +114,7 @@ def test_em_finds_a_known_mixture_and_drops_an_idle_gaussian():
     frames = np.concatenate([multivariate_normal(m, c, seed=0).rvs(n) for m, c, n in pieces], dtype=np.float32)
     ubm = FullGmm.of_moments(np.full(3, 1 / 3), np.array([[-1.0, 0], [1, 0], [50, 50]]), np.array([np.eye(2)] * 3))
     for _ in range(15):
-        ubm = background.estimate_ubm(background.moment_sums(density_rows(ubm), frames), 2)
+        ubm = background.estimate_ubm(background.gather_moments(Selector(ubm.diagonal(), ubm, {}), frames), 2)
     np.testing.assert_allclose(ubm.weights, [0.75, 0.25], atol=0.01)
     np.testing.assert_allclose(ubm.means, means, atol=0.1)
     np.testing.assert_allclose(ubm.covariances, covariances, atol=0.15)

@@ -9,12 +9,12 @@ import numpy as np
 from farfield.engines.embedded.sgmm.groups import Groups, groups_of, nothing_scored
 from farfield.engines.embedded.sgmm.products import WIDE, aligned, widened
 from farfield.engines.embedded.sgmm.sums import MIN_POSTERIOR as MIN_POSTERIOR
-from farfield.engines.embedded.sgmm.sums import Shares, Sums, share_out, sum_by_gaussian
+from farfield.engines.embedded.sgmm.sums import Shares, Sums, share_out, sum_by_gaussian, thresholds_for
 from farfield.engines.embedded.sgmm.terms import Projector
 from farfield.formats.kaldi.posterior import Posterior
 
 F32 = np.float32
-PIECE_FRAMES = 2048
+PIECE_FRAMES = 4096
 """Fewer would fetch each Gaussian's matrices for too few rows, and more would leave the cache."""
 
 
@@ -44,12 +44,24 @@ class Statistics:
             setattr(self, name, total)
 
 
-class Batch:
-    """A run of utterances, whose sums are made piece by piece. `groups` spares each batch from making its own."""
+def rounded(posterior: Posterior, rounding: float, seed: int) -> Posterior:
+    """Weights below `rounding` become that or zero, with their signs, so that they stay the same on average."""
+    weights, draws = posterior.weights, rounding * np.random.default_rng(seed).random(len(posterior.weights), F32)
+    sizes = np.abs(weights)
+    return posterior.reweighted(np.where(sizes < rounding, np.copysign(rounding, weights) * (sizes > draws), weights))
 
-    def __init__(self, projector: Projector, utterances: Sequence[Utterance], groups: Groups | None = None) -> None:
+
+class Batch:
+    """A run of utterances, whose sums are made piece by piece.
+
+    `groups` spares each batch from making its own. A gamma below `rounding` is rounded at random, to that or to zero.
+    """
+
+    def __init__(
+        self, projector: Projector, utterances: Sequence[Utterance], groups: Groups | None = None, rounding: float = 0.0
+    ) -> None:
         self._projector, self._model = projector, projector.model
-        self._groups = groups or groups_of(self._model)
+        self._groups, self._rounding = groups or groups_of(self._model), (rounding, thresholds_for(rounding))
         frames, selected, speakers, weights = zip(*utterances, strict=True)
         self._lengths, self._speakers = [len(own) for own in frames], np.array(speakers)
         self._frames, self._selected = np.concatenate(frames), np.concatenate(selected)
@@ -95,7 +107,7 @@ class Batch:
             own = slice(*np.searchsorted(self._times, (piece.start, piece.stop)))
             for sign, sums in by_sign.items():
                 entries = self._times[own] - start, self._pdfs[own], sign * self._weights[own]
-                share_out(self._groups, vectors, terms, *entries, scored, shares, sums)
+                share_out(self._groups, vectors, terms, *entries, *self._rounding, scored, shares, sums)
                 sum_by_gaussian(terms, shifts, owners[piece], shares, work, sums)
 
     def _residuals(self, sums: Sums) -> tuple[np.ndarray, np.ndarray]:

@@ -12,6 +12,7 @@ from farfield.engines.embedded.lanes import (
     fma,
     load,
     lowest_bit,
+    maximum,
     prefetch,
     splat,
     store,
@@ -24,6 +25,7 @@ from farfield.parallel import inlined_kernel, vector_kernel
 F32, U64 = np.float32, np.uint64
 MIN_POSTERIOR = 1e-4
 """A smaller gamma is dropped."""
+DRAWS = 1 << 14
 
 
 class Sums(NamedTuple):
@@ -68,6 +70,13 @@ class Shares(NamedTuple):
     vectors: np.ndarray  # of gamma v
 
 
+def thresholds_for(rounding: float) -> np.ndarray:
+    """What a gamma must exceed. One below `rounding` then becomes that or nothing, and stays the same on average."""
+    if not rounding:
+        return np.full(DRAWS + LANES, MIN_POSTERIOR, F32)
+    return np.resize(rounding * (np.random.default_rng(0).permutation(DRAWS) + 0.5) / DRAWS, DRAWS + LANES).astype(F32)
+
+
 @inlined_kernel
 def _add_row(out: np.ndarray, place: int, factor: np.float32, source: np.ndarray, start: int, size: int) -> None:
     for s in range(0, size, LANES):
@@ -82,13 +91,15 @@ def share_out(
     times: np.ndarray,
     pdfs: np.ndarray,
     weights: np.ndarray,
+    rounding: float,
+    thresholds: np.ndarray,
     scored: Scored,
     shares: Shares,
     sums: Sums,
 ) -> None:
     """Share each positive weight among substates and Gaussians. It fills `shares`, and adds to the sums by substate."""
     work, size, filled, for_model = scored.work, vectors.shape[1], 0, len(sums.occupancy) > 0
-    shares.slots[:] = -1
+    shares.slots[:], draw = -1, 0
     for entry in range(len(times)):
         t, pdf = times[entry], pdfs[entry]
         if entry == 0 or times[entry - 1] != t:
@@ -106,11 +117,11 @@ def share_out(
             store(sums.substate_counts, (first + block) * LANES, fma(scale, load(scored.sums, own), counts))
             for p in range(terms.rows.shape[1]):
                 place = (block * work.shape[1] + p) * LANES
-                gammas = load(work, place) * scale
-                lanes = above(gammas, splat(MIN_POSTERIOR))
+                gammas, draw = load(work, place) * scale, (draw + LANES + 1) & (DRAWS - 1)
+                lanes = above(gammas, load(thresholds, draw))
                 if lanes == 0:
                     continue
-                store(work, place, gammas)
+                store(work, place, maximum(splat(rounding), gammas))
                 row, i = terms.rows[U64(t), p], terms.selected[U64(t), p]
                 if shares.slots[row] < 0:
                     shares.slots[row], shares.times[U64(filled)], shares.counts[U64(filled)] = filled, t, 0
