@@ -72,7 +72,7 @@ class Facet(GraphFacet):
                 return kaldifst.StdVectorFst.read(name)
 
     def _from_library(self, graph: Any) -> Fst:
-        """The library's graph is emptied, to free its memory. A const file is much quicker to read than a vector one."""
+        """The library's graph is emptied, to free its memory. A const file is quicker to read than a vector one."""
         import kaldifst
 
         with tempfile.TemporaryDirectory(dir=self.workspace.folder, ignore_cleanup_errors=True) as folder:
