@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-UPDATES = re.compile(r".*-sum-accs|est-(lda|mllt)|(gmm|gmm-global|fgmm-global|sgmm2|fmpe)-est(-rescale|.*-ebw)?")
+UPDATES = re.compile(r".*-sum-accs|est-(lda|mllt)|(gmm|sgmm2|fmpe)-est(-rescale|.*-ebw)?")
 """Kaldi's programs that see only statistics. A larger sample may give them more to do, but it is no cost of speech."""
 
 
@@ -82,12 +82,9 @@ class Clock:
 
 
 def extrapolate(small: Lap | None, large: Lap, small_share: float, large_share: float) -> Estimate:
-    """Along the straight line through both samples, but with neither a negative slope nor a negative fixed cost.
-
-    For a step that the smaller sample lacks, the line goes through zero.
-    """
+    """Along the straight line through both samples, but with neither a negative slope nor a negative fixed cost."""
     spoken, slope = np.maximum(large.seconds - large.updating, 0), np.zeros(2)
-    if large.passes:
-        rise = spoken - (small.seconds - small.updating if small else 0)
+    if small and large.passes:
+        rise = spoken - (small.seconds - small.updating)
         slope = np.clip(rise / (large_share - small_share), 0, spoken / large_share)
     return Estimate(large.seconds, large.passes * slope, large.calls * (large.seconds - slope * large_share))

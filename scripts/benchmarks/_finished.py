@@ -11,7 +11,7 @@ from benchmarks._runs import Cost, records, total
 from farfield.jobs.variants import plain_name
 
 GMM_KINDS = ("mono", "tri", "lda", "sat")
-TRAININGS = (*GMM_KINDS, "bmmi", "fbmmi", "sgmm", "sgmm_bmmi", "dnn", "dnn_bmmi")
+TRAININGS = (*GMM_KINDS, "bmmi", "fbmmi", "sgmm", "sgmm_bmmi", "dnn")
 MAIN_KINDS = (
     *("features", "grammar", "graph", *GMM_KINDS, "decode gmm", "denominator gmm", "bmmi", "fbmmi"),
     *("sgmm", "decode sgmm", "dnn", "decode dnn"),

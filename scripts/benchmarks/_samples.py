@@ -23,9 +23,10 @@ from farfield.stages.corpus.data import UTTERANCES
 from farfield.stages.decoding.decode import LATTICES
 from farfield.stages.frontend.features import FEATURES
 
-SECONDS = {"features": 1800, "gmm": 600, "decode": 100, "denominator": 120, "mmi": 240, "sgmm": 240, "dnn": 240}
-"""Of speech for each stage, so that Kaldi takes about a minute at most."""
-NGRAMS = 80_000
+SECONDS = {"features": 1800, "gmm": 1200, "decode": 30, "denominator": 60, "mmi": 240, "sgmm": 240, "dnn": 240}
+SECONDS |= {"decode gmm": 80, "fbmmi": 180}
+"""Of speech for each kind or else stage, so that Kaldi takes about a minute."""
+NGRAMS = 60_000
 FOLDERS = Path("tenth"), Path("sample")
 
 
@@ -92,7 +93,8 @@ def _of_speech(job: Finished, size: Size) -> list[Sample]:
     random.Random(0).shuffle(order)
     if len(order) < 2:
         return []
-    sums, wanted = np.cumsum([seconds[key] for key in order]), (size.seconds or SECONDS[job.stage]) * size.times
+    sums = np.cumsum([seconds[key] for key in order])
+    wanted = (size.seconds or SECONDS.get(job.kind, SECONDS[job.stage])) * size.times
     count = round(size.utterances * size.times) if size.utterances else np.searchsorted(sums, wanted) + 1
     count = min(max(2, count), len(order))
     utterances = load_utterances(Path(made["inputs"]["data"][0], UTTERANCES))

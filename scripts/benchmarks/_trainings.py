@@ -3,31 +3,35 @@
 A training that started afresh on a sample would stay far smaller than the real one.
 """
 
+import math
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
+import numpy as np
 from benchmarks._clock import Clock
 from benchmarks._samples import Sample
 
 from farfield.engines.inputs import Features, TrainingGraphs
-from farfield.engines.network_protocol import Examples
+from farfield.engines.kaldi import transforms as kaldi_transforms
 from farfield.engines.protocol import Posteriors
 from farfield.engines.subspace_protocol import Step
-from farfield.formats.kaldi.archive import Alignments, read_matrices, write_matrices
+from farfield.formats.kaldi.archive import Alignments
 from farfield.jobs.task import Task
 from farfield.recipe.models import Lda, Mono, Sat
-from farfield.recipe.networks import Dnn
+from farfield.recipe.networks import Dnn, Version
 from farfield.recipe.subspace import Sgmm
 from farfield.stages.frontend.features import FEATURES
 from farfield.stages.models.model_folder import ModelFolder
 from farfield.stages.models.supervision import TrainingSet, posteriors_of, weigh_silence
+from farfield.stages.training.checkpoint import Checkpoint
 from farfield.stages.training.device import choose_device
 from farfield.stages.training.dnn import DnnSchedule
+from farfield.stages.training.examples import ExampleSampler
 from farfield.stages.training.gmm import KINDS, MIN_OCCUPANCY
+from farfield.stages.training.kfac import KfacSchedule
 from farfield.stages.training.sgmm import MIN_SPEAKER_FRAMES
-
-UBM_FRAMES = 50
-"""For each Gaussian. With fewer, Kaldi's update may remove them all, and then crashes."""
+from farfield.stages.training.topologies import with_first_layers, without_layers
 
 
 class Steps:
@@ -46,7 +50,11 @@ class Steps:
         self.alignments = self.of_sample(self.folder.alignments)
         per_speaker = -(-len(self.data.speakers) // len(set(self.data.speakers.values())))
         self.speakers = {key: f"s{place // per_speaker:05}" for place, key in enumerate(self.keys)}
-        getattr(self, task.job["stage"])()
+        # Kaldi's MLLT thins the posteriors of a large corpus, and must thin those of its sample as much.
+        with mock.patch.object(
+            kaldi_transforms, "MLLT_SAMPLES", math.ceil(kaldi_transforms.MLLT_SAMPLES * sample.share)
+        ):
+            getattr(self, task.job["stage"])()
 
     def of_sample(self, alignments: Alignments) -> Alignments:
         return self.data.fitting({key: alignments[key] for key in self.keys if key in alignments})
@@ -99,6 +107,7 @@ class Steps:
                 engine.adaptation.estimate(model, replace(self.features), speech, self.speakers, settings.adaptation)
 
     def sgmm(self) -> None:
+        """Without the UBM, for whose Gaussians a sample is too small."""
         settings, subspace, clock = self.task.typed("model", Sgmm), self.engine.subspace, self.clock
         self.align(settings, _count(settings.realign, settings.iterations))
         model, posteriors, speech = self.folder.model(), posteriors_of(self.alignments), self.speech_only()
@@ -109,26 +118,35 @@ class Steps:
             model = self.folder.model()
             with clock.step("speaker vectors", _count(settings.estimate_speakers, settings.iterations)):
                 subspace.speaker_vectors(model, self.features, speech, self.speakers, MIN_SPEAKER_FRAMES)
-        if sum(map(len, self.alignments.values())) >= UBM_FRAMES * len(model.ubm.weights):
-            with clock.step("iteration of the UBM", settings.ubm_iterations):
-                subspace.refine(model.ubm, self.features)
         self.tree(settings.leaves, 1 + (settings.leaves_per_group > 1))
 
     def dnn(self) -> None:
-        settings, iterations = self.task.typed("model", Dnn), len(self.folder.description["curve"])
+        """nnet2 has no K-FAC, so Kaldi then trains the papers' network on their schedule, as it would in a run."""
+        settings, network, transitions = self.task.typed("model", Dnn), self.folder.model(), self.folder.transitions
         choose_device(self.task)
-        pdfs = {key: self.folder.transitions.pdf[ids] for key, ids in self.alignments.items()}
-        schedule, network = DnnSchedule(self.engine, settings, iterations), self.folder.model()
-        shares = [self._share(pdfs, number, settings.jobs) for number in range(settings.jobs)]
-        with self.clock.step("iteration", iterations, settings.epochs):
-            schedule.iterate(network, [share for share in shares if share.pdfs], iterations)
         self.align(settings, 0)
+        if replaced := settings.schedule == "kfac" and self.engine.name == "kaldi":
+            settings = Dnn(schedule="paper")
+        pdfs = {key: transitions.pdf[ids] for key, ids in self.alignments.items()}
+        whole = {key: np.broadcast_to(0, length) for key, length in self.data.lengths.items()}
+        iterations = self._sampler(settings, whole).iterations
+        if replaced:
+            bare = without_layers(transitions, pdfs, self.engine.networks.frames(self.features))
+            network = with_first_layers(bare, settings, settings.hidden_layers)
+        if settings.schedule == "kfac":
+            schedule = KfacSchedule(self.engine, settings, iterations, Checkpoint(self.task.kept))
+        else:
+            schedule = DnnSchedule(self.engine, settings, iterations)
+        once = settings.model_copy(update={"epochs": 1, "iterations": 1, "speeds": (1.0,), "other_frontends": ()})
+        sampler = self._sampler(once, pdfs)
+        with self.clock.step("iteration", iterations / sampler.iterations, settings.epochs):
+            for iteration in range(1, sampler.iterations + 1):
+                schedule.iterate(network, sampler.deal(iteration), iterations)
 
-    def _share(self, pdfs: Alignments, number: int, jobs: int) -> Examples:
-        own = {key: pdfs[key] for key in list(pdfs)[number::jobs]}
-        archive = self.task.kept / f"examples.{number}.ark"
-        write_matrices(archive, (entry for entry in read_matrices(self.features.archives) if entry[0] in own))
-        return Examples(replace(self.features, archives=(archive,)), own, number)
+    def _sampler(self, settings: Dnn, pdfs: Alignments) -> ExampleSampler:
+        jobs, stride = (1, settings.kfac.stride) if settings.schedule == "kfac" else (settings.jobs, 1)
+        archives = {Version(): self.features.archives}
+        return ExampleSampler(self.features, archives, pdfs, settings, jobs, self.task.kept, stride)
 
 
 def _count(chosen: tuple[int, ...], iterations: int) -> int:

@@ -9,6 +9,7 @@ import re
 import resource
 import sys
 import tempfile
+import traceback
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -16,12 +17,13 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from benchmarks._clock import Clock, Estimate, Lap, extrapolate
-from benchmarks._finished import Finished
+from benchmarks._finished import TRAININGS, Finished
 from benchmarks._samples import NGRAMS, SECONDS, Sample, Size, draw
 from benchmarks._trainings import Steps
 
 from farfield.engines.engine import Engine
 from farfield.engines.options import Decoding, Weights
+from farfield.errors import FarfieldError
 from farfield.formats.atomic import read_json
 from farfield.formats.kaldi.lang import Lang
 from farfield.jobs.job import RECORD
@@ -82,7 +84,7 @@ def sampled(job: Finished, args: argparse.Namespace) -> Iterator[tuple[list[Samp
         folder = Path(name).absolute()
         for inputs in {stage.folder.split("/")[0] for stage in STAGES.values()}:
             (folder / inputs).symlink_to(args.workdir.absolute() / inputs)
-        whole = args.whole or (job.stage in ("gmm", "dnn") and job.kind not in BY_STEPS)
+        whole = args.whole or (job.stage in ("gmm", "dnn", "mmi") and job.kind not in TRAININGS)
         size = Size(args.seconds, args.utterances, args.ngrams, args.times)
         samples = [] if whole else _apart(folder, draw, job, size)
         yield samples, lambda engine, threads: _apart(folder, _try, job, samples, engine, threads)
@@ -175,7 +177,8 @@ def each_job(jobs: Sequence[Finished], report: Callable[[Finished], None]) -> in
             report(job)
         except Exception as error:
             print(f"{job.name} failed: {error}", flush=True)
-            print(error.__cause__ or "", file=sys.stderr)
+            if not isinstance(error, FarfieldError):
+                traceback.print_exc()
             failed = True
     return int(failed)
 

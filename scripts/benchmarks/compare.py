@@ -3,8 +3,8 @@
 Each job is repeated on a seeded sample of its utterances and on a tenth of that sample. The line through the two times
 parts the cost that grows with the speech from the fixed cost, and gives both for the whole job. A training takes each
 of its steps once with its finished model, and counts it as often as its schedule does. A graph is built for two pruned
-forms of its LM. Trees count as they are on the sample, and f-bMMI goes on from its finished background model.
-The start of Python is left out on both engines. The job's own record has it, and is shown too.
+forms of its LM. Trees count as they are on the sample. The start of Python is left out on both engines, and so are the
+background models of f-bMMI and the SGMM. The job's own record has all of these, and is shown too.
 """
 
 import argparse
@@ -40,8 +40,12 @@ def _print_ratios(ours: Estimate, theirs: Estimate, recorded: float | None) -> N
         _row("times as fast, by job.json", *[None] * 4, theirs.whole[0] / recorded)
 
 
+def _has_kfac(job: Finished) -> bool:
+    return job.settings.get("model", {}).get("schedule") == "kfac"
+
+
 def _lacking(job: Finished) -> str | None:
-    if job.kind.startswith("tdnn"):
+    if job.kind.startswith("tdnn") or (job.kind == "dnn_bmmi" and _has_kfac(job)):
         return "Kaldi cannot train it"
     family = {"sgmm": ["subspace"], "dnn": ["networks"]}.get(job.kind.split()[-1].removesuffix("_bmmi"), [])
     missing = missing_programs(facet for facet in (*STAGES[job.stage].facets, *family) if facet in PROGRAMS)
@@ -52,6 +56,7 @@ def run(args: argparse.Namespace) -> int:
     jobs, ladder = choose(args.workdir, args.jobs, MAIN_KINDS), []
     print(f"{'':48}{'on the sample':>18}{'extrapolated to the whole job':>36}{'on the sample':>18}")
     _row(f"with --cores {args.cores}", *COLUMNS)
+    print("\n`growing` and `fixed` part the CPU seconds. Only job.json has the start of Python and background models.")
 
     def report(job: Finished) -> None:
         if reason := _lacking(job):
@@ -60,6 +65,8 @@ def run(args: argparse.Namespace) -> int:
         totals, record, cost = [], job.shards[0], job.cost
         with sampled(job, args) as (samples, attempt):
             print(heading(job, samples), flush=True)
+            if _has_kfac(job):
+                print("  Kaldi has no K-FAC, so it trains the papers' network on their schedule.")
             for engine in ENGINES:
                 trial = attempt(engine, args.cores)
                 _row(engine, *_figures(trial.total), trial.peak_mb, trial.wer)
