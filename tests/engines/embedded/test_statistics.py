@@ -5,7 +5,7 @@ import pytest
 from scipy.special import logsumexp
 from support.engines import make_engine
 
-from farfield.engines.embedded import occupation
+from farfield.engines.embedded import gmm, occupation
 from farfield.engines.embedded.acoustic import scorer
 from farfield.engines.embedded.clustering import VARIANCE_FLOOR, log_likelihood, sum_by
 from farfield.engines.embedded.gmm import accumulate
@@ -92,3 +92,14 @@ def test_cluster_likelihoods_hold_for_floored_and_huge_variances(deviation):
         floored = np.maximum(own.var(axis=0), VARIANCE_FLOOR)
         expected[group] = -0.5 * ((own - own.mean(axis=0)) ** 2 / floored + np.log(floored)).sum()
     np.testing.assert_allclose(log_likelihood(stats), expected)
+
+
+def test_statistics_in_parts_equal_those_of_the_whole(lda, tmp_path, monkeypatch):
+    posteriors = {key: Posterior.of_alignment(ids) for key, ids in lda.alignments.items()}
+    whole = make_engine("embedded", tmp_path).gmm.accumulate(lda.model, lda.features, posteriors)
+    monkeypatch.setattr(gmm, "PART_FRAMES", 500)
+    facet = make_engine("embedded", tmp_path).gmm
+    for _ in range(2):  # the second time from the sorted parts that it has kept
+        parts = facet.accumulate(lda.model, lda.features, posteriors)
+        for name in vars(whole):
+            np.testing.assert_allclose(getattr(parts, name), getattr(whole, name), rtol=1e-4, atol=1e-3)

@@ -8,7 +8,7 @@ import numpy as np
 
 from farfield.engines.embedded.acoustic import Scorer, scorer
 from farfield.engines.embedded.lattice.cells import cell_posterior
-from farfield.engines.embedded.lattice.frames import boosted_costs
+from farfield.engines.embedded.lattice.frames import ErrorCounter
 from farfield.engines.embedded.lattice.paths import arc_costs, best_arcs
 from farfield.engines.embedded.lattice.sums import arc_posteriors
 from farfield.engines.embedded.rescoring import Rescorer
@@ -21,6 +21,7 @@ from farfield.engines.inputs import AcousticModel, Features
 from farfield.engines.options import Decoding, Weights
 from farfield.engines.protocol import Boost, DecodingFacet, Denominator, Rivals, Weigh
 from farfield.engines.usable_lattices import is_boostable, usable_lattices
+from farfield.errors import InputError
 from farfield.formats.kaldi.fst import read_fst
 from farfield.formats.kaldi.lattice import Lattice
 from farfield.formats.kaldi.lattice_io import write_lattices
@@ -79,22 +80,32 @@ class Facet(DecodingFacet):
         """Each lattice is read once, and none is written."""
         rescorer, weights = Rescorer(model, features, self.workspace), Weights(1 / acoustic_scale)
 
-        def one(entry: tuple[str, Lattice]) -> tuple[str, Denominator]:
+        errors = ErrorCounter(boost.transitions, boost.silence_phones)
+
+        def one(entry: tuple[str, Lattice]) -> tuple[str, Denominator] | None:
             key = entry[0]
+            if not is_boostable(*entry, boost):
+                return None
             lattice, cells, reference_cost = rescorer.with_path(key, entry[1], boost.references[key])
             costs = arc_costs(lattice, weights)
-            own, total = arc_posteriors(lattice, boosted_costs(key, lattice, costs, boost))
-            mixed = own
-            for hypotheses, share in rivals.shares(key) if rivals else ():
-                against = boosted_costs(key, lattice, costs, boost._replace(references=hypotheses))
-                mixed = mixed + share * (own - arc_posteriors(lattice, against)[0])
+
+            def against(path: np.ndarray) -> tuple[np.ndarray, float]:
+                if len(path) != cells.length:
+                    raise InputError(
+                        f"A base system's hypothesis for {key} has {len(path)} frames, not {cells.length}."
+                    )
+                return arc_posteriors(lattice, costs - boost.factor * errors(lattice, cells.starts, path))
+
+            own, total = against(boost.references[key])
+            shares = rivals.shares(key) if rivals else []
+            mixed = sum((share * (own - against(hypotheses[key])[0]) for hypotheses, share in shares), own)
             best = lattice.take(best_arcs(lattice, costs))
             words = tuple(best.word[best.word != 0].tolist())
             return key, Denominator(
                 weigh(key, cell_posterior(cells, lattice, mixed)), total, words, best.ids, reference_cost
             )
 
-        return dict(self.workspace.each(one, (own for own in usable_lattices(lattices) if is_boostable(*own, boost))))
+        return dict(filter(None, self.workspace.each(one, usable_lattices(lattices))))
 
 
 def _blocks(scores: Scorer, key: str, frames: np.ndarray) -> Iterator[np.ndarray]:

@@ -14,6 +14,7 @@ from farfield.engines.embedded.lanes import (
     load,
     log,
     maximum,
+    prefetch,
     splat,
     store,
     transpose,
@@ -159,6 +160,8 @@ def window_score(windows: Windows, index: int, t: int) -> np.float32:
     """The log likelihood of frame t under `windows.pdfs[index]`."""
     if U64(t - windows.starts[index]) >= U64(LANES):
         low, high = windows.offsets[windows.pdfs[index]], windows.offsets[windows.pdfs[index] + 1]
+        for place in range(low * windows.rows.shape[1], high * windows.rows.shape[1], LANES):
+            prefetch(windows.rows, place)
         fill_densities(windows.rows, low, high, windows.columns, t, windows.work)
         peak, total = exponentiate(windows.work, 0, high - low)
         store(windows.scores, index * LANES, peak + log(total))

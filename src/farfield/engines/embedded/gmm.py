@@ -1,5 +1,9 @@
 """Flat start, statistics and ML updates of GMMs."""
 
+from dataclasses import fields, replace
+from functools import reduce
+from itertools import starmap
+
 import numpy as np
 
 from farfield.engines.embedded import estimation
@@ -13,6 +17,9 @@ from farfield.formats.kaldi.gmm import GmmModel, GmmStats, Mixtures
 from farfield.formats.kaldi.lang import Lang
 from farfield.formats.kaldi.transitions import Transitions
 from farfield.formats.kaldi.tree import PDF_CLASS, Node, Table, Tree
+
+PART_FRAMES = 1 << 20
+"""Weights are sorted for so many frames at a time. Those of a lattice have several entries for each."""
 
 
 def monophone_tree(lang: Lang) -> Tree:
@@ -53,10 +60,15 @@ def accumulate(
     return GmmStats(counts, mixtures.offsets, *moments, total, float(counts.sum()))
 
 
+def _added(a: GmmStats, b: GmmStats) -> GmmStats:
+    sums = (field.name for field in fields(a) if field.name != "offsets")
+    return replace(a, **{name: getattr(a, name) + getattr(b, name) for name in sums})
+
+
 class Facet(GmmFacet):
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
-        self._last: Last[Occupation] = Last()
+        self._last: Last[dict[int, Occupation]] = Last()
 
     def flat_start(self, lang: Lang, features: Features) -> tuple[Tree, GmmModel]:
         speech, tree = self.workspace.speech(features), monophone_tree(lang)
@@ -72,9 +84,17 @@ class Facet(GmmFacet):
     ) -> GmmStats:
         speech = self.workspace.speech(features)
         other = None if moments_of is None else self.workspace.speech(moments_of).frames
-        keys = posteriors, features.archives, model.transitions.triples
-        occupation = self._last(lambda: Occupation(model.transitions, posteriors, speech.rows), *keys)
-        return accumulate(self.workspace, model.mixtures, occupation, speech.frames, other)
+        kept = self._last(dict, posteriors, features.archives, model.transitions.triples)
+
+        def part(number: int, keys: list[str]) -> GmmStats:
+            occupation = kept.get(number) or Occupation(
+                model.transitions, posteriors, {key: speech.rows[key] for key in keys}
+            )
+            if len(occupation.entries.rows) <= sum(map(speech.length, keys)):  # an alignment, which serves again
+                kept[number] = occupation
+            return accumulate(self.workspace, model.mixtures, occupation, speech.frames, other)
+
+        return reduce(_added, starmap(part, enumerate(speech.batches(posteriors, PART_FRAMES) or [[]])))
 
     def update(self, model: GmmModel, stats: GmmStats, gaussians: int, power: float, min_occupancy: float) -> GmmModel:
         mixtures = estimation.update_mixtures(model.mixtures, stats, min_occupancy)

@@ -75,17 +75,17 @@ def _by_pdf(pdf_of: np.ndarray, ids: np.ndarray, rows: np.ndarray, weights: np.n
 class Occupation:
     def __init__(self, transitions: Transitions, posteriors: Posteriors, rows: Mapping[str, slice]) -> None:
         """`rows` places each utterance in a matrix of frames. Utterances that it lacks are passed over."""
-        keys = [key for key in rows if key in posteriors]
-        for key in keys:
-            if posteriors[key].length != rows[key].stop - rows[key].start:
+        given = {key: posteriors[key] for key in rows if key in posteriors}
+        for key, own in given.items():
+            if own.length != rows[key].stop - rows[key].start:
                 raise ValueError(f"the alignment and the features of {key} differ in length")
 
         def join(parts: Iterable[np.ndarray], dtype: type) -> np.ndarray:
             return np.concatenate([np.zeros(0, dtype), *parts], dtype=dtype)
 
-        frames = join((posteriors[key].frames + rows[key].start for key in keys), np.int32)
-        ids = join((posteriors[key].ids for key in keys), np.int32)
-        weights = join((posteriors[key].weights for key in keys), np.float32)
+        frames = join((own.frames + rows[key].start for key, own in given.items()), np.int32)
+        ids = join((own.ids for own in given.values()), np.int32)
+        weights = join((own.weights for own in given.values()), np.float32)
         self.transition_counts = np.bincount(ids, weights, len(transitions.pdf)).astype(np.float64)
         if len(ids) and not 0 < ids.min() <= ids.max() < len(transitions.pdf):
             raise ValueError("an alignment has transition ids that the model lacks")

@@ -30,7 +30,7 @@ class Rescorer:
         starts = arc_frames(lattice, len(frames))
         if starts is None or lattice.ids.max(initial=0) >= len(self._pdf_of):
             raise InputError(f"The lattice of {key} does not fit its features or the model. Decode this set again.")
-        cells = cells_of(lattice, starts, self._pdf_of, path)
+        cells = cells_of(lattice, starts, len(frames), self._pdf_of, path)
         loglikes = self._scores.entries(key, frames, cells.frames, cells.pdfs)
         costs = -run_sums(cells, loglikes, np.append(lattice.id_offsets, len(cells.slot_of)))
         return replace(lattice, acoustic_cost=costs[:-1].astype(np.float32)), cells, float(costs[-1])

@@ -55,21 +55,23 @@ class Lattice:
     @property
     def lengths(self) -> np.ndarray:
         """The number of frames of each arc."""
-        return np.diff(self.id_offsets)
+        lengths: np.ndarray = self.id_offsets[1:] - self.id_offsets[:-1]
+        return lengths
 
     @cached_property
     def first_arc(self) -> np.ndarray:
         """The arcs that leave state s are `first_arc[s]` up to `first_arc[s + 1]`."""
-        return np.searchsorted(self.source, np.arange(self.num_states + 1)).astype(np.int32)
+        return offsets_of(np.bincount(self.source, minlength=self.num_states))
 
     @cached_property
     def num_frames(self) -> int:
         """The length of one path, which all paths of a decoder's lattice share."""
-        state = frames = 0
-        while state < self.num_states - 1:
-            arc = self.first_arc[state]
-            state, frames = self.target[arc], frames + self.id_offsets[arc + 1] - self.id_offsets[arc]
-        return int(frames)
+        arcs, state, frames = self.first_arc[:-2], 0, 0
+        targets, lengths = self.target[arcs].tolist(), self.lengths[arcs].tolist()
+        end = len(targets)
+        while state < end:
+            state, frames = targets[state], frames + lengths[state]
+        return frames
 
     def take(self, arcs: np.ndarray) -> "Lattice":
         """These arcs in this order, between the same states. The caller keeps the lattice in form."""

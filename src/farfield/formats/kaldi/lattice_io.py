@@ -62,6 +62,31 @@ def _copy_runs(
             out[place + step] = source[start + step]
 
 
+@kernel
+def _gather(
+    fields: np.ndarray, floats: np.ndarray, rows: np.ndarray, end: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, bool]:
+    """The arcs of `_find_weights`, less the mark of a state that is not final, and whether they form a `Lattice`."""
+    kept, count, size = np.empty(len(rows), np.int64), 0, 0
+    for row in range(len(rows)):
+        at = rows[row, 3]
+        if not (floats[at] == floats[at + 1] == np.inf and fields[at + 2] == 0):
+            kept[count], count, size = row, count + 1, size + fields[at + 2]
+    links, costs = np.empty((3, count), np.int32), np.empty((2, count), np.float32)
+    offsets, ids, linked = np.zeros(count + 1, np.int32), np.empty(size, np.int32), np.zeros((2, end + 1), np.bool_)
+    sound = True
+    for arc in range(count):
+        source, target, word, at = rows[kept[arc], 0], rows[kept[arc], 1], rows[kept[arc], 2], rows[kept[arc], 3]
+        links[0, arc], links[1, arc], links[2, arc] = source, target, word
+        costs[0, arc], costs[1, arc], offsets[arc + 1] = floats[at], floats[at + 1], offsets[arc] + fields[at + 2]
+        linked[0, source] = linked[1, target] = True
+        sound &= source < target and word >= 0 and abs(floats[at]) < np.inf and abs(floats[at + 1]) < np.inf
+        for step in range(np.uint64(fields[at + 2])):
+            ids[np.uint64(offsets[arc]) + step] = transition = fields[np.uint64(at + 3) + step]
+            sound &= transition > 0
+    return links, costs, offsets, ids, bool(sound and linked[0, :end].all() and linked[1, 1:].all())
+
+
 def _take_binary(reader: Reader) -> tuple[np.ndarray, int, int, int]:
     """Step over a lattice. Returns a view of its fields, its start, and its numbers of states and of weights."""
     if not reader.skip(_TYPE):
@@ -94,12 +119,9 @@ def _parse_binary(reader: Reader) -> Lattice:
         return Lattice.empty()
     rows = np.empty((weights, 4), np.int32)
     _find_weights(fields, states, rows)
-    costs = fields.view(np.float32)
-    no_weight = (costs[rows[:, 3]] == np.inf) & (costs[rows[:, 3] + 1] == np.inf) & (fields[rows[:, 3] + 2] == 0)
-    source, target, word, at = np.ascontiguousarray(rows[~no_weight].T)
-    offsets = offsets_of(lengths := fields[at + 2])
-    _copy_runs(fields, at + 3, lengths, ids := np.empty(offsets[-1], np.int32), offsets)
-    return _checked(Lattice(source, target, word, costs[at], costs[at + 1], offsets, ids), start, states)
+    links, costs, offsets, ids, in_form = _gather(fields, fields.view(np.float32), rows, states)
+    arcs = Lattice(links[0], links[1], links[2], costs[0], costs[1], offsets, ids)
+    return arcs if in_form and start == 0 else _checked(arcs, start, states)
 
 
 def _text_lines(reader: Reader) -> Iterator[list[bytes]]:

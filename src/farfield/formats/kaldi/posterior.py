@@ -27,8 +27,9 @@ class Posterior:
 
     def reweighted(self, weights: np.ndarray) -> "Posterior":
         """The same entries with new weights, less those whose weight is zero."""
-        keep = weights != 0
-        return Posterior(self.length, self.frames[keep], self.ids[keep], weights[keep].astype(np.float32))
+        kept = (weights != 0).nonzero()[0]
+        weights = weights.take(kept).astype(np.float32, copy=False)
+        return Posterior(self.length, self.frames.take(kept), self.ids.take(kept), weights)
 
 
 def weighted_sum(terms: Sequence[tuple[Posterior, float]]) -> Posterior:

@@ -1,6 +1,6 @@
 """The signed frame weights of boosted MMI and of complementary training. Every kind of model is updated from these."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -35,13 +35,12 @@ def _summed_by_pdf(parts: Sequence[Posterior], transitions: Transitions) -> Post
     frames, ids, weights = (
         np.concatenate([getattr(own, name) for own in parts]) for name in ("frames", "ids", "weights")
     )
-    cells = frames.astype(np.int64) * transitions.num_pdfs + transitions.pdf[ids]
-    order = np.argsort(cells, kind="stable")
-    starts = np.flatnonzero(np.diff(cells[order], prepend=-1))
-    first = order[starts]
-    return Posterior(
-        parts[0].length, frames[first], ids[first], np.add.reduceat(weights[order], starts, dtype=np.float64)
-    )
+    cells = frames * np.int64(transitions.num_pdfs) + transitions.pdf.take(ids)
+    order = cells.argsort(kind="stable")
+    cells, begins = cells.take(order), np.ones(len(cells), bool)
+    begins[1:] = cells[1:] != cells[:-1]
+    first, sums = order[begins], np.bincount(begins.cumsum() - 1, weights.take(order))
+    return Posterior(parts[0].length, frames.take(first), ids.take(first), sums)
 
 
 def _without_negatives(denominator: Posterior, transitions: Transitions) -> Posterior:
@@ -74,6 +73,25 @@ def positive_part(weights: Posterior) -> Posterior:
 def negative_part(weights: Posterior) -> Posterior:
     """The negative weights, as positive numbers."""
     return weights.reweighted(np.maximum(-weights.weights, 0))
+
+
+class MappedWeights(Mapping[str, Posterior]):
+    """A function of each utterance's weights, which is worked out when it is asked for, and so takes no memory."""
+
+    def __init__(self, function: Callable[[Posterior], Posterior], weights: Mapping[str, Posterior]) -> None:
+        self._function, self._weights = function, weights
+
+    def __getitem__(self, key: str) -> Posterior:
+        return self._function(self._weights[key])
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._weights
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._weights)
+
+    def __len__(self) -> int:
+        return len(self._weights)
 
 
 def covering(reference: np.ndarray, weights: Posterior) -> Posterior:

@@ -61,6 +61,7 @@ def run(task: Task) -> None:
         evaluation = objective.evaluate(model, features, frames)
     for iteration in range(checkpoint.done + 1, settings.iterations + 1):
         model, features = update(objective, model, features, evaluation, iteration)
+        del evaluation  # its weights are as large as the features
         evaluation = objective.evaluate(model, features, frames)
         model.write(task.kept / f"{iteration}.mdl")
         if features.fmpe:

@@ -8,7 +8,7 @@ from farfield.engines.protocol import MmiStatistics
 from farfield.formats.kaldi.fmpe import NINE_AVERAGES, NINE_FRAMES, Fmpe
 from farfield.formats.kaldi.gmm import GmmModel, GmmStats
 from farfield.recipe.models import Bmmi, Fbmmi
-from farfield.stages.training.frame_weights import covering, negative_part, positive_part
+from farfield.stages.training.frame_weights import MappedWeights, covering, negative_part, positive_part
 from farfield.stages.training.mmi_objective import MmiEvaluation, MmiObjective
 
 
@@ -16,7 +16,7 @@ def _signed_stats(
     objective: MmiObjective, model: GmmModel, features: Features, evaluation: MmiEvaluation
 ) -> tuple[GmmStats, GmmStats]:
     positive, negative = (
-        objective.engine.gmm.accumulate(model, features, {key: part(own) for key, own in evaluation.weights.items()})
+        objective.engine.gmm.accumulate(model, features, MappedWeights(part, evaluation.weights))
         for part in (positive_part, negative_part)
     )
     return positive, negative

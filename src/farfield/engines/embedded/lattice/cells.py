@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield.engines.embedded.lattice.frames import state_times
 from farfield.formats.kaldi.lattice import Lattice
 from farfield.formats.kaldi.posterior import Posterior
 from farfield.parallel import kernel
@@ -24,28 +23,51 @@ class Cells(NamedTuple):
     slots: np.ndarray  # each cell's place in a table of `size` entries
     size: int
     slot_of: np.ndarray  # for each of the lattice's transition ids, and then for each frame of the extra path
+    length: int
+    starts: np.ndarray  # the first frame of each arc
 
 
 def arc_frames(lattice: Lattice, length: int) -> np.ndarray | None:
     """The first frame of each arc, or None unless every path has this length."""
-    times = state_times(lattice)
-    starts: np.ndarray = times[lattice.source]
-    return starts if times[-1] == length and (starts + lattice.lengths == times[lattice.target]).all() else None
+    starts, times = np.empty(lattice.num_arcs, np.int32), np.full(lattice.num_states, -1, np.int32)
+    agreed = _time_arcs(lattice.source, lattice.target, lattice.id_offsets, times, starts)
+    return starts if agreed and times[-1] == length else None
 
 
-def cells_of(lattice: Lattice, starts: np.ndarray, pdf_of: np.ndarray, path: np.ndarray | None = None) -> Cells:
+@kernel
+def _time_arcs(
+    source: np.ndarray, target: np.ndarray, offsets: np.ndarray, times: np.ndarray, starts: np.ndarray
+) -> bool:
+    """Fill in the frame of each state and of each arc, and tell whether all paths agree on them."""
+    times[0], agreed = 0, True
+    for arc in range(len(source)):
+        starts[arc] = times[U32(source[arc])]
+        known, time = times[U32(target[arc])], starts[arc] + offsets[arc + 1] - offsets[arc]
+        times[U32(target[arc])], agreed = time, agreed & ((known < 0) | (known == time))
+    return agreed
+
+
+def cells_of(
+    lattice: Lattice, starts: np.ndarray, length: int, pdf_of: np.ndarray, path: np.ndarray | None = None
+) -> Cells:
     """`starts` is from `arc_frames`. The cells of one more path, such as the reference, may be had with them."""
-    extra, length = np.zeros(0, np.int32) if path is None else path.astype(np.int32), lattice.num_frames
-    slot_of = np.empty(len(lattice.ids) + len(extra), U32)
-    blocks = np.zeros((length // BLOCK + 1, int(pdf_of.max()) + 1), U32)
-    count = _number_blocks(starts, lattice.id_offsets, lattice.ids, pdf_of, blocks, 0, slot_of)
-    whole = np.zeros(1, np.int32), np.array([0, len(extra)], np.int32)
-    count = _number_blocks(*whole, extra, pdf_of, blocks, count, slot_of[len(lattice.ids) :])
+    extra = np.zeros(0, np.int32) if path is None else path.astype(np.int32)
+    return Cells(*_find_cells(starts, lattice.id_offsets, lattice.ids, extra, length, pdf_of), length, starts)
+
+
+@kernel
+def _find_cells(
+    starts: np.ndarray, offsets: np.ndarray, ids: np.ndarray, extra: np.ndarray, length: int, pdf_of: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int, np.ndarray]:
+    slot_of, blocks = np.empty(len(ids) + len(extra), U32), np.zeros((length // BLOCK + 1, pdf_of.max() + 1), U32)
+    count = _number_blocks(starts, offsets, ids, pdf_of, blocks, np.int64(0), slot_of)
+    whole = np.array([0, len(extra)], np.int32)
+    count = _number_blocks(whole[:1], whole, extra, pdf_of, blocks, count, slot_of[len(ids) :])
     id_at = np.zeros((count + 1) * BLOCK, np.int32)
-    _note_ids(slot_of, lattice.ids, id_at)
-    _note_ids(slot_of[len(lattice.ids) :], extra, id_at)
+    _note_ids(slot_of, ids, id_at)
+    _note_ids(slot_of[len(ids) :], extra, id_at)
     frames, slots = _in_order(blocks, id_at)
-    return Cells(frames, pdf_of[id_at[slots]], id_at[slots], slots, len(id_at), slot_of)
+    return frames, pdf_of[id_at[slots]], id_at[slots], slots, len(id_at), slot_of
 
 
 @kernel
@@ -117,8 +139,8 @@ def cell_posterior(cells: Cells, lattice: Lattice, posteriors: np.ndarray) -> Po
     """From the posteriors of the arcs to one entry for each frame and pdf."""
     table = np.zeros(cells.size)
     _spread(posteriors, lattice.id_offsets, cells.slot_of, table)
-    weights = table[cells.slots].astype(np.float32)
-    return Posterior(lattice.num_frames, cells.frames, cells.ids, weights).reweighted(weights)
+    weights = table.take(cells.slots).astype(np.float32)
+    return Posterior(cells.length, cells.frames, cells.ids, weights).reweighted(weights)
 
 
 @kernel

@@ -68,11 +68,21 @@ def phone_errors(
     check_ids(reference, transitions, "An alignment")
     if len(reference) != lattice.num_frames:
         raise InputError(f"A lattice has {lattice.num_frames} frames and its reference alignment {len(reference)}.")
-    counted = np.arange(max([transitions.phone.max(), *silence_phones]) + 1, dtype=np.int32)
-    counted[list(silence_phones)] = 0
-    phone, truth, counts = counted.take(transitions.phone), transitions.phone[reference], np.empty(lattice.num_arcs)
-    _count_errors(arc_starts(lattice), lattice.id_offsets, lattice.ids, phone, truth, counts)
-    return counts
+    return ErrorCounter(transitions, silence_phones)(lattice, arc_starts(lattice), reference)
+
+
+class ErrorCounter:
+    """`phone_errors` for many lattices, whose ids and lengths the caller has checked."""
+
+    def __init__(self, transitions: Transitions, silence_phones: Sequence[int]) -> None:
+        counted = np.arange(max([transitions.phone.max(), *silence_phones]) + 1, dtype=np.int32)
+        counted[list(silence_phones)] = 0
+        self._phone, self._counted = transitions.phone, counted.take(transitions.phone)
+
+    def __call__(self, lattice: Lattice, starts: np.ndarray, reference: np.ndarray) -> np.ndarray:
+        counts = np.empty(lattice.num_arcs)
+        _count_errors(starts, lattice.id_offsets, lattice.ids, self._counted, self._phone.take(reference), counts)
+        return counts
 
 
 def boosted_costs(key: str, lattice: Lattice, costs: np.ndarray, boost: Boost | None) -> np.ndarray:
