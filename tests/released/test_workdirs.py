@@ -16,7 +16,7 @@ RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/workdir.
 SYSTEMS = ("derev.mfcc.lda", "ch1.mfcc.sgmm", "ch1.mfcc.dnn", "ch1.vote")
 # The sets name their audio files, and the report names the corpus, which is not where it was.
 AFTER_THE_MOVE = {"results"}
-FORMER_DEFAULTS = ["--set", "scoring.max_widenings=0", "--set", "selection.starting_model=false"]
+FORMER_DEFAULTS = ["scoring.max_widenings=0", "selection.starting_model=false", "combinations.vote.max_widenings=0"]
 """What gives the behaviour of the releases, where a default has changed since."""
 OTHER_DEFAULTS = """
 import sys
@@ -38,7 +38,7 @@ class Stored:
         self.run = ["run", shutil.copy(release / "recipe.yaml", folder), "--corpus", self.corpus]
         self.run += ["--workdir", self.work, "--engine", "embedded"]
         self.run_with_todays_defaults = list(self.run)
-        self.run += FORMER_DEFAULTS
+        self.run += [f"--set={own}" for own in FORMER_DEFAULTS]
 
     def words(self, system):
         return (self.folder / f"{system}.txt").read_text(encoding="utf-8")

@@ -48,6 +48,11 @@ def test_a_single_value_stays(values):
     assert grid.axes[0].values == (12,) and best == (12, -1) and not grid.notes()
 
 
+def test_it_stops_at_the_limits_of_an_axis():
+    grid, best = search(lambda share: share, [Axis("share", (0.5, 0.7, 0.9), limits=(0, 1))])
+    assert grid.axes[0].values == (0, 0.1, 0.3, 0.5, 0.7, 0.9) and best == (0,) and not grid.notes()
+
+
 def test_without_rounds_it_stays_as_given():
     axes = (WEIGHTS, Axis("penalty", (2, 0, 1)))
     grid, best = search(lambda w, p: w + p, axes, rounds=0)

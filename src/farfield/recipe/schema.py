@@ -118,11 +118,16 @@ class Combination(Settings):
     """Voting among all members; among those that a search on dev picks; or MBR over all their lattices."""
     voting: Voting | None = None
     """Fixed voting parameters for `rover`, or the first trial of `search`. Without them, dev picks from a grid."""
+    max_widenings: int = Field(5, ge=0, le=20)
+    """How often that grid may grow by two values past an edge that beats all the rest, within 0 and 1."""
     search: Search = Field(default_factory=Search)
     skip_unavailable: bool = False
     """Leave out members that need a part which the corpus lacks, or the extra `pretrained`, and say so."""
     without_pretrained: str | None = None
     """The combination that takes this one's place and name where the extra `pretrained` is not installed."""
+
+    def unused_fields(self) -> Collection[str]:
+        return ("max_widenings",) if self.voting or self.method == "lattice" else ()
 
 
 class Recipe(Settings):

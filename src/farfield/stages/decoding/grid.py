@@ -18,6 +18,7 @@ class Axis(NamedTuple):
     name: str
     values: tuple[float, ...]
     scale: bool = False
+    limits: tuple[float, float] = (-math.inf, math.inf)
 
     def beyond(self, edge: float) -> "Axis":
         """With more values past this one, its lowest or highest, as far apart as the last two."""
@@ -25,7 +26,8 @@ class Axis(NamedTuple):
         for steps in range(1, VALUES_PER_ROUND + 1):
             value = edge * (edge / inner) ** steps if self.scale else edge + (edge - inner) * steps
             spacing = min(abs(edge - inner), value if self.scale else math.inf)
-            values.add(round(value, 1 - math.floor(math.log10(spacing))) + 0.0)
+            value = round(value, 1 - math.floor(math.log10(spacing)))
+            values.add(min(max(value, self.limits[0]), self.limits[1]) + 0.0)
         return self._replace(values=tuple(sorted(values)))
 
 
@@ -43,9 +45,10 @@ class Grid:
 
     def open_edge(self, number: int) -> float | None:
         """The lowest or highest value of this axis, if it beats all the others. A tie is no reason to look further."""
-        values, least = self.axes[number].values, min(self.rates.values())
+        axis, least = self.axes[number], min(self.rates.values())
         winners = {point[number] for point, rate in self.rates.items() if rate == least}
-        return winners.pop() if len(values) > 1 and winners in ({min(values)}, {max(values)}) else None
+        edges = {min(axis.values), max(axis.values)} - set(axis.limits) if len(axis.values) > 1 else set()
+        return winners.pop() if len(winners) == 1 and winners <= edges else None
 
     def best(self, around: np.ndarray) -> Point:
         """Of equals, one inside a grid that widens, and then the one with the least in the table `around`."""

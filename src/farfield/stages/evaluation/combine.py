@@ -1,8 +1,9 @@
 """Several scored systems as one: ROVER, a search for its members, or MBR over all their lattices."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from farfield.combine.rover import SystemWords, rover
@@ -17,14 +18,16 @@ from farfield.scoring.normalised_results import common_normaliser, normaliser_of
 from farfield.scoring.scored import pooled
 from farfield.stages.corpus.data import utterances_of
 from farfield.stages.decoding.decode import LATTICES
+from farfield.stages.decoding.grid import Axis, Point, search_grid
 from farfield.stages.decoding.tuning import rules_of, word_error_rate
 from farfield.stages.evaluation.outcome import Chosen, ctm_of, read_result, scored_sets, weights_of, write_outcome
 from farfield.stages.models.model_folder import ModelFolder
 
 METHODS: tuple[Method, ...] = ("avgconf", "maxconf")
+ALPHAS, NULL_CONFIDENCES = (0.7, 0.35, 0.0), (0.5, 0.7, 0.9)
 GRID = [
     Voting(method=method, alpha=alpha, null_confidence=null, case_sensitive=True)
-    for method, alpha, null in itertools.product(METHODS, (0.7, 0.35, 0.0), (0.5, 0.7, 0.9))
+    for method, alpha, null in itertools.product(METHODS, ALPHAS, NULL_CONFIDENCES)
 ]
 
 
@@ -53,18 +56,35 @@ def _normaliser(task: Task) -> Normaliser:
     return common_normaliser(task.typed("normalisation", Normalisation), list(map(read_result, task.inputs("members"))))
 
 
-def _choose_voters(task: Task, settings: Combination, normaliser: Normaliser) -> tuple[list[Path], Voting]:
+def _best_voting(rate: Callable[[Voting], float], max_widenings: int) -> Voting:
+    """Each method has a grid of its own. Of equals, the first of `GRID`."""
+    axes = [Axis("alpha", ALPHAS, limits=(0, 1)), Axis("null confidence", NULL_CONFIDENCES, limits=(0, 1))]
+    rates = {voting: rate(voting) for voting in GRID}
+
+    def rates_of(method: Method, points: list[Point]) -> list[float]:
+        votings = [Voting(method=method, alpha=a, null_confidence=null, case_sensitive=True) for a, null in points]
+        rates.update({voting: rate(voting) for voting in votings if voting not in rates})
+        return [rates[voting] for voting in votings]
+
+    for method in METHODS:
+        search_grid(axes, partial(rates_of, method), max_widenings)
+    return min(rates, key=rates.__getitem__)
+
+
+def _choose_voters(
+    task: Task, settings: Combination, normaliser: Normaliser, read: Callable[[Path, str], Ctm]
+) -> tuple[list[Path], Voting]:
     """Members vote in the order of their WER on dev, since ties go to the earlier. Without dev, as listed."""
     if not (tuning := scored_sets(task).get("dev")):
         task.note("there is no tuning set, so nothing was tuned and ties go to the member listed first")
         return task.inputs("members"), settings.voting or Voting(case_sensitive=True)
     members = sorted(task.inputs("members"), key=lambda member: pooled(read_result(member).sets[tuning]).errors)
-    dev = {member.name: _read_ballot(member, tuning, normaliser) for member in members}
+    dev = {member.name: read(member, tuning) for member in members}
     references = [replace(own, words=normaliser.words(own.words)) for own in utterances_of(task, "dev_data")]
     rate, voting = partial(word_error_rate, references, rules=rules_of(task)), settings.voting
     if voting is None:
         system_words = SystemWords(list(dev.values()), case_sensitive=True)
-        voting = min(GRID, key=lambda own: rate(system_words.transcripts(range(len(dev)), own)))
+        voting = _best_voting(lambda own: rate(system_words.transcripts(range(len(dev)), own)), settings.max_widenings)
     if settings.method == "rover":
         return members, voting
     from farfield.combine.search import search_combination, write_curve
@@ -81,10 +101,10 @@ def run(task: Task) -> None:
         write_outcome(task, _of_lattices(task), {}, engines)
         return
     normaliser = _normaliser(task)
-    members, voting = _choose_voters(task, settings, normaliser)
+    read = cache(partial(_read_ballot, normaliser=normaliser))
+    members, voting = _choose_voters(task, settings, normaliser, read)
     ctms = {
-        subset: rover([_read_ballot(member, name, normaliser) for member in members], voting)
-        for subset, name in scored_sets(task).items()
+        subset: rover([read(member, name) for member in members], voting) for subset, name in scored_sets(task).items()
     }
     chosen: Chosen = {"method": voting.method, "alpha": voting.alpha, "null_confidence": voting.null_confidence}
     if settings.method == "search":
