@@ -54,7 +54,7 @@ class Grid:
         """Of equals, one inside a grid that widens, and then the one with the least in the table `around`."""
         ends = [(min(axis.values), max(axis.values)) if self.widens else () for axis in self.axes]
         edges = [sum(value in own for value, own in zip(point, ends, strict=True)) for point in self.rates]
-        return list(self.rates)[np.lexsort((around.ravel(), edges, self.table.ravel()))[0]]
+        return list(self.rates)[np.lexsort((around.ravel(), np.array(edges), self.table.ravel()))[0]]
 
     def notes(self) -> list[str]:
         """On each axis whose best value still lies at the edge."""
