@@ -21,6 +21,7 @@ from farfield.formats.kaldi.lattice_io import read_lattices, write_lattices
 from farfield.formats.kaldi.tree import read_tree
 
 SCALE = Decoding().acoustic_scale
+PLAIN = Decoding(look_ahead=0)
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +56,7 @@ def assert_same_sentences(found, expected, beam):
 @both_engines("decoding")
 def test_lattices_have_kaldis_sentences_costs_and_alignments(engine_name, model, frames, reference, tmp_path):
     decoding, out = make_engine(engine_name, tmp_path, threads=2).decoding, tmp_path / "lat |"
-    decoding.decode(model, reference / "lda/HCLG.fst", features_of(tmp_path, frames), Decoding(), out)
+    decoding.decode(model, reference / "lda/HCLG.fst", features_of(tmp_path, frames), PLAIN, out)
     found, expected = paths_in(out), paths_in(reference / "lda/lat.ark")
     assert_same_sentences(found, expected, 5.9)
     for key, paths in expected.items():
@@ -67,13 +68,19 @@ def test_lattices_have_kaldis_sentences_costs_and_alignments(engine_name, model,
             assert paths[theirs][0] == pytest.approx(paths[words][0], abs=0.01)
 
 
+def test_looking_ahead_keeps_kaldis_likely_sentences(model, frames, reference, tmp_path):
+    decoding, out = make_engine("embedded", tmp_path).decoding, tmp_path / "lat"
+    decoding.decode(model, reference / "lda/HCLG.fst", features_of(tmp_path, frames), Decoding(), out)
+    assert_same_sentences(paths_in(out), paths_in(reference / "lda/lat.ark"), 3)
+
+
 @pytest.mark.parametrize("decoder", ["embedded", pytest.param("kaldi", marks=needs_kaldi("decoding"))])
 @both_engines("graphs")
 def test_each_decoder_works_on_each_engines_graph(engine_name, decoder, model, frames, reference, tmp_path):
     inputs = Lang(reference / "lang"), reference / "lang/G.fst", read_tree(reference / "lda/tree"), model.transitions
     make_engine(engine_name, tmp_path).graphs.hclg(*inputs, graph := tmp_path / "HCLG.fst")
     decoding = make_engine(decoder, tmp_path).decoding
-    decoding.decode(model, graph, features_of(tmp_path, frames), Decoding(), tmp_path / "lat")
+    decoding.decode(model, graph, features_of(tmp_path, frames), PLAIN, tmp_path / "lat")
     assert_same_sentences(paths_in(tmp_path / "lat"), paths_in(reference / "lda/lat.ark"), 5.9)
 
 

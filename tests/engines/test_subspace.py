@@ -17,7 +17,7 @@ from farfield.formats.kaldi.lattice_io import read_lattices, write_lattices
 from farfield.formats.kaldi.posterior import Posterior
 from farfield.formats.kaldi.tree import read_tree
 
-SEARCH, WEIGHTS = Decoding(acoustic_scale=0.1), Weights(10)
+SEARCH, WEIGHTS = Decoding(acoustic_scale=0.1, look_ahead=0), Weights(10)
 
 
 @pytest.fixture(scope="module")
