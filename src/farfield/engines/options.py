@@ -87,7 +87,7 @@ class Decoding(Settings):
     """The beam widens to keep this many states alive."""
     acoustic_scale: float = Field(0.083333, gt=0)
     """Weight of the log likelihoods during search and pruning. Lattices hold unscaled costs."""
-    look_ahead: float = Field(3.0, ge=0)
+    look_ahead: float = Field(2.0, ge=0)
     """The embedded engine prunes as if each path's latest acoustic cost went on for this many more frames."""
     determinise: bool = True
     """If false, the embedded engine only thins its lattices. That is much quicker, and good enough for posteriors."""

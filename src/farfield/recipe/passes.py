@@ -18,6 +18,7 @@ class FirstPass(Decoding):
 
     beam: float = Field(10.0, gt=0)
     max_active: int = Field(2000, ge=2)
+    look_ahead: float = Field(3.0, ge=0)
     determinise: bool = False
 
 

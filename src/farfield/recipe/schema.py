@@ -69,6 +69,7 @@ class Denominator(Decoding):
     lattice_beam: float = Field(7.0, gt=0)
     max_active: int = Field(800, ge=2)
     acoustic_scale: float = Field(0.1, gt=0)
+    look_ahead: float = Field(3.0, ge=0)
     determinise: bool = False
 
 

@@ -121,7 +121,7 @@ def test_looking_ahead_saves_a_path_that_is_behind_but_fits_the_speech(look_ahea
     fst = fst_of([(0, 1, 1, 0, 1), (0, 2, 2, 3, 2), (1, 1, 0, 0, 1), (2, 2, 0, 0, 2)], {1: 0, 2: 0})
     loglikes = np.full((9, IDS), -50, np.float32)
     loglikes[:, 1] -= 1 / SCALE
-    steps = searcher(fst, beam=1.5, min_active=0, look_ahead=look_ahead).run([loglikes]).steps
+    steps = searcher(fst, beam=1.8, min_active=0, look_ahead=look_ahead).run([loglikes]).steps
     ((words, (cost, _, _)),) = within(lattice_paths(determinise(steps, SCALE, 1)[0], SCALE), 0).items()
     assert words == (winner,) and cost == pytest.approx(enumerated(fst, loglikes)[words][0])
 

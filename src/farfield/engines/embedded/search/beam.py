@@ -42,7 +42,7 @@ class Search:
         counts = self._trellis.counts
         counts[:] = frames = tokens = 0
         for block in blocks:
-            frames += len(block)
+            frames, block = frames + len(block), np.ascontiguousarray(block, np.float32)
             while len(block):
                 before = counts[TOKENS]
                 block = block[advance(self._network, self._trellis, block, self._beams) :]

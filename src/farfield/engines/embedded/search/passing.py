@@ -7,19 +7,22 @@ they touch it once for each token, and ask for its parts some tokens ahead.
 
 The beam applies to a token's outlook: its cost, plus `look_ahead` times its latest acoustic cost. Speech changes
 slowly, so that foretells the next few frames (Nolden et al., 2011), and fewer tokens do for the same result.
+The addition is bounded, so that no single frame can end a good path.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from farfield.engines.embedded.lanes import prefetch
+from farfield.engines.embedded.lanes import LANES, highest, load, maximum, prefetch, splat
 from farfield.engines.embedded.search.network import HAS_EPSILONS, NUMBER, Network
 from farfield.parallel import inlined_kernel, kernel
 
 LINK = np.dtype([("source", "<u4"), ("target", "<u4"), ("arc", "<u4"), ("cost", "<f4"), ("loglike", "<f4")])
 FRONT, TOKENS, LINKS = range(3)
 BEAM_SLACK = 0.5
+MOST_AHEAD = 1 / 3
+"""Looking ahead takes at most this share of the beam from a path."""
 FETCH_AHEAD = 16
 SLOTS_PER_TOKEN, USUAL_TOKENS = 4, 8192
 """The hash table of states begins with room for no more than these, and grows when it is full."""
@@ -79,10 +82,10 @@ def _limits(costs: np.ndarray, beams: Beams) -> tuple[int, np.float32, np.float3
     if beams.min_active <= alive <= beams.max_active:
         return best, limit, F32(beams.beam)
     wanted = min(max(alive, beams.min_active), beams.max_active)
-    highest = costs.max() if alive < wanted else limit
+    worst = costs.max() if alive < wanted else limit
     if len(costs) <= wanted:
-        return best, highest, F32(np.inf)
-    low, high = (lowest, limit) if alive > wanted else (limit, highest)
+        return best, worst, F32(np.inf)
+    low, high = (lowest, limit) if alive > wanted else (limit, worst)
     for _ in range(32):
         middle = F32(0.5) * (low + high)
         alive = _count_within(costs, middle)
@@ -93,7 +96,20 @@ def _limits(costs: np.ndarray, beams: Beams) -> tuple[int, np.float32, np.float3
 
 
 @kernel
-def _emit(network: Network, trellis: Trellis, loglikes: np.ndarray, beams: Beams) -> tuple[int, np.float32]:
+def _lowest_foreseen(loglikes: np.ndarray, beams: Beams) -> np.float32:
+    """Log likelihoods below this one are no worse for the outlook than it is."""
+    best, whole = splat(-np.inf), len(loglikes) - len(loglikes) % LANES
+    for pdf in range(0, whole, LANES):
+        best = maximum(load(loglikes, pdf), best)
+    for pdf in range(whole, len(loglikes)):
+        best = maximum(splat(loglikes[pdf]), best)
+    return F32(highest(best) - MOST_AHEAD * beams.beam / max(beams.look_ahead * beams.acoustic_scale, 1e-6))
+
+
+@kernel
+def _emit(
+    network: Network, trellis: Trellis, loglikes: np.ndarray, floor: np.float32, beams: Beams
+) -> tuple[int, np.float32]:
     """Link the newest tokens to states. Returns the number of links, or -1 if they do not fit, and their limit."""
     states, arcs, pdf_of = network.states, network.arcs, network.pdf_of
     state, cost, alive, links = trellis.state, trellis.cost, trellis.spare, trellis.links
@@ -109,7 +125,8 @@ def _emit(network: Network, trellis: Trellis, loglikes: np.ndarray, beams: Beams
 
     lowest, leader = F32(np.inf), state[front + best] & NUMBER
     for a in range(states[leader]["emitting"], states[leader + 1]["first"]):
-        lowest = min(lowest, arcs[a]["cost"] - (scale + ahead) * loglikes[pdf_of[arcs[a]["input"]]])
+        loglike = loglikes[pdf_of[arcs[a]["input"]]]
+        lowest = min(lowest, arcs[a]["cost"] - scale * loglike - ahead * max(loglike, floor))
     limit, count, last = lowest + beam, U64(trellis.counts[LINKS]), survivors - U64(1)
     for i in range(survivors):
         prefetch(states, state[alive[min(i + U64(2 * FETCH_AHEAD), last)]] & NUMBER)
@@ -127,7 +144,7 @@ def _emit(network: Network, trellis: Trellis, loglikes: np.ndarray, beams: Beams
             offer = so_far + (arc["cost"] - scale * loglike)
             link["source"], link["target"], link["arc"] = source, arc["target"], a
             link["cost"], link["loglike"] = offer, loglike
-            offer -= ahead * loglike
+            offer -= ahead * (loglike if loglike > floor else floor)
             count += U64(offer < limit)
             limit = offer + beam if offer + beam < limit else limit
     return int(np.int64(count)), limit
@@ -146,7 +163,9 @@ def _token_of(slot: np.ndarray, target: np.uint32, front: np.uint64, count: np.u
 
 
 @kernel
-def _recombine(trellis: Trellis, frame: _Frame, first: int, end: int, front: int, ahead: np.float32) -> int:
+def _recombine(
+    trellis: Trellis, frame: _Frame, first: int, end: int, front: int, ahead: np.float32, floor: np.float32
+) -> int:
     """Point these links at tokens in place of states, and return the new number of tokens."""
     state, cost, links, (slot, outlook), count = trellis.state, trellis.cost, trellis.links, frame, U64(front)
     for i in range(U64(first), U64(end)):
@@ -154,7 +173,7 @@ def _recombine(trellis: Trellis, frame: _Frame, first: int, end: int, front: int
         token, offer = _token_of(slot, link["target"], U64(front), count), link["cost"]
         count += U64(token == count)
         state[token], link["target"], cost[token] = link["target"], token, offer if offer < cost[token] else cost[token]
-        offer, own = offer - ahead * link["loglike"], token - U64(front)
+        offer, own = offer - ahead * (link["loglike"] if link["loglike"] > floor else floor), token - U64(front)
         outlook[own] = offer if offer < outlook[own] else outlook[own]
     return int(np.int64(count))
 
@@ -218,12 +237,13 @@ def advance(network: Network, trellis: Trellis, loglikes: np.ndarray, beams: Bea
         elif counts[FRONT] == front:
             return len(loglikes)  # every path has died
         else:
-            links, limit = _emit(network, trellis, loglikes[done], beams)
+            floor = _lowest_foreseen(loglikes[done], beams)
+            links, limit = _emit(network, trellis, loglikes[done], floor, beams)
             if links == NO_LINKS:
                 break
             while len(frame.slot) <= links - counts[LINKS]:
                 frame = _new_frame(2 * len(frame.slot))
-            tokens = _recombine(trellis, frame, counts[LINKS], links, front, ahead)
+            tokens = _recombine(trellis, frame, counts[LINKS], links, front, ahead, floor)
         tokens, links = _follow_epsilons(network, trellis, frame, front, tokens, links, limit)
         if links == NO_LINKS:
             break
