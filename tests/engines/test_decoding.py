@@ -71,7 +71,9 @@ def test_lattices_have_kaldis_sentences_costs_and_alignments(engine_name, model,
 def test_looking_ahead_keeps_kaldis_likely_sentences(model, frames, reference, tmp_path):
     decoding, out = make_engine("embedded", tmp_path).decoding, tmp_path / "lat"
     decoding.decode(model, reference / "lda/HCLG.fst", features_of(tmp_path, frames), Decoding(), out)
-    assert_same_sentences(paths_in(out), paths_in(reference / "lda/lat.ark"), 5)
+    found, expected = paths_in(out), paths_in(reference / "lda/lat.ark")
+    assert_same_sentences(found, expected, 0)
+    assert all(within(paths, 5).keys() <= found[key].keys() for key, paths in expected.items())
 
 
 @pytest.mark.parametrize("decoder", ["embedded", pytest.param("kaldi", marks=needs_kaldi("decoding"))])
