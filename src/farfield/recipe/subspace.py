@@ -44,7 +44,7 @@ class Sgmm(Hybrid):
     """The iterations after which a subspace that is larger than its default grows, by the features' size at most."""
     first_pass_iterations: int = Field(3, ge=1)
     """Further rounds without speaker vectors, which give the model that searches before any are known."""
-    sample_frames: int | None = Field(500_000, ge=1)
+    sample_frames: int | None = Field(1_500_000, ge=1)
     """The first iteration trains on a sample of about so many frames, if there are more. With null, on all."""
     full_iterations: int = Field(4, ge=1)
     """The sample grows by a constant factor, so that the last so many iterations have all the speech."""

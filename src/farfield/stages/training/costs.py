@@ -1,6 +1,6 @@
 """The cost of training, by the model's size and schedule."""
 
-from farfield.jobs.cost import Cost, Workload
+from farfield.jobs.cost import FRAMES_PER_HOUR, Cost, Workload
 from farfield.jobs.job import Job
 from farfield.recipe.models import Bmmi, Fbmmi, Sat
 from farfield.recipe.networks import DnnBmmi
@@ -33,7 +33,10 @@ def sgmm(job: Job, work: Workload) -> Cost:
     """The update of each iteration does not grow with the speech."""
     own = job.settings["model"]
     update = 0.1 + 2.5e-6 * own.gaussians * own.substates
-    rate = (4 + 0.012 * own.gaussians) * own.iterations + 0.03 * own.gaussians * (1 + own.ubm_iterations)
+    sampled = max(0, own.iterations - own.full_iterations) if own.sample_frames else 0
+    first = min(1, (own.sample_frames or 0) / max(1, work.hours * FRAMES_PER_HOUR))
+    passes = own.iterations - sampled + sum(first ** (1 - done / sampled) for done in range(sampled))
+    rate = (3 + 0.002 * own.gaussians) * passes + 0.01 * own.gaussians * (1 + own.ubm_iterations)
     megabytes = _model_and_alignments(job, work) + 0.03 * own.gaussians  # the UBM and its precisions
     return Cost(5 + update * own.iterations + rate * work.hours, megabytes)
 
