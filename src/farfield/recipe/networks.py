@@ -90,7 +90,7 @@ class Kfac(Settings):
     """The decay of the weights, in units of the learning rate."""
     minibatch: int = Field(2048, ge=1)
     """In frames. Every 512 of them can use a core."""
-    stride: int = Field(4, ge=1, le=16)
+    stride: int = Field(4, ge=1, le=8)
     """An epoch visits an utterance so many times, each for other frames, since neighbouring frames teach the same."""
 
 

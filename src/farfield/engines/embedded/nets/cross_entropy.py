@@ -45,7 +45,7 @@ def train(
 
     total = 0.0
     for number, (windows, pdfs) in enumerate(frames.minibatches(step.minibatch, rng)):
-        pieces = [(windows[at : at + size], pdfs[at : at + size], *rng.spawn(1)) for at in range(0, len(pdfs), size)]
+        pieces = [(windows[at : at + size], pdfs[at : at + size], rng.spawn(1)[0]) for at in range(0, len(pdfs), size)]
         sums, traces = zip(*ordered_map(one, pieces, min(threads, len(pieces))), strict=True)
         total += sum(sums)
         if not math.isfinite(total):
