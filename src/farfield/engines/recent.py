@@ -19,13 +19,19 @@ class Recent(Generic[Key, Value]):
     def __call__(self, key: Key) -> Value:
         entry = self._entries.pop(id(key), None)
         if entry is None:
-            self._evict()
+            self._evict(self._size - 1)
             entry = key, self._make(key)
         self._entries[id(key)] = entry
         return entry[1]
 
-    def _evict(self) -> None:
-        while len(self._entries) >= self._size:
+    def only(self, key: Key) -> Value:
+        """The same, for a caller that knows that no other entry will be needed again."""
+        value = self(key)
+        self._evict(1)
+        return value
+
+    def _evict(self, kept: int) -> None:
+        while len(self._entries) > kept:
             _, value = self._entries.pop(next(iter(self._entries)))
             if self._discard:
                 self._discard(value)

@@ -78,6 +78,7 @@ class Facet(DecodingFacet):
         rivals: Rivals | None = None,
     ) -> dict[str, Denominator]:
         """Each lattice is read once, and none is written."""
+        self.workspace.speech.only(features)  # the weights take the place of an earlier iteration's features
         rescorer, weights = Rescorer(model, features, self.workspace), Weights(1 / acoustic_scale)
 
         errors = ErrorCounter(boost.transitions, boost.silence_phones)

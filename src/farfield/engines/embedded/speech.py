@@ -78,7 +78,7 @@ class Speech:
         """`selections` keeps the Gaussians of fMPE for each utterance, which outlast a change of the projection."""
         self._selections = {} if selections is None else selections
         self.features, self._scratch, self._threads = features, scratch, threads
-        self._offsets = None
+        self._offsets, self._is_moved = None, bool(features.fmpe and features.fmpe.projection.any())
         if features.fmpe:
             from farfield.engines.embedded.offsets import Offsets
 
@@ -105,13 +105,13 @@ class Speech:
         frames = _allocate(len(self._static), self.dim, self._scratch)
 
         def fill(keys: list[str]) -> None:
-            if self._offsets is None:
+            if not self._is_moved:
                 for key in keys:
                     frames[self.rows[key]] = self._compute(key)
             else:
                 frames[self.rows[keys[0]].start : self.rows[keys[-1]].stop] = self._with_offsets(keys)
 
-        batches = self.batches(frames=BATCH_FRAMES if self._offsets is None else OFFSET_BATCH_FRAMES)
+        batches = self.batches(frames=OFFSET_BATCH_FRAMES if self._is_moved else BATCH_FRAMES)
         list(ordered_map(fill, batches, self._threads))
         return frames
 
@@ -134,7 +134,7 @@ class Speech:
         return batches
 
     def _compute(self, key: str) -> np.ndarray:
-        return self.before_offsets(key) if self._offsets is None else self._with_offsets([key])
+        return self._with_offsets([key]) if self._is_moved else self.before_offsets(key)
 
     def _with_offsets(self, keys: list[str]) -> np.ndarray:
         assert self._offsets

@@ -77,6 +77,5 @@ def run(task: Task) -> None:
         shutil.copyfile(file, task.out / file.name)
         if file.stem == str(settings.iterations):
             shutil.copyfile(file, task.out / f"final{file.suffix}")
-    shutil.copyfile(start.path / "final.mdl", task.out / "0.mdl")
     start.hand_on(task.out, "tree", "ali.ark", "final.alimdl", SPEAKER_VECTORS, *transforms.FILES)
     describe_model(task.out, family, features, checkpoint.curve)

@@ -32,13 +32,13 @@ def _step_features(
     mmi_stats = MmiStatistics(
         evaluation.weights, *_signed_stats(objective, model, features, evaluation), alignments, before
     )
+    started = features
     if features.fmpe is None:
         ubm = engine.discriminative.background_model(model, before, features, settings.gaussians)
         expansion = NINE_FRAMES if settings.context == "frames" else NINE_AVERAGES
-        features = replace(features, fmpe=Fmpe.without_offsets(ubm, expansion))
-    moved = replace(
-        features, fmpe=engine.discriminative.step_projection(model, features, mmi_stats, settings.learning_rate)
-    )
+        started = replace(features, fmpe=Fmpe.without_offsets(ubm, expansion))
+    stepped = engine.discriminative.step_projection(model, started, mmi_stats, settings.learning_rate)
+    moved = replace(features, fmpe=stepped)
     return engine.discriminative.follow(model, before, engine.gmm.accumulate(model, features, alignments, moved)), moved
 
 
