@@ -16,6 +16,7 @@ from farfield.errors import InputError
 from farfield.formats import containers
 from farfield.formats.cache import RECORDINGS
 from farfield.formats.ffmpeg import not_audio
+from farfield.formats.polyphase import resampled
 from farfield.formats.spool import Spool, Spooled, open_spooled
 from farfield.formats.unpack import UNKNOWN_LENGTH, needs_unpacking, unpack
 
@@ -90,13 +91,8 @@ def resample(audio: Audio, rate: int) -> Audio:
         return Audio(audio.samples, rate)
     check_rate("The audio", audio.rate)
     check_rate("The converted audio", rate)
-    from scipy.signal import firwin, resample_poly
-
     common = math.gcd(rate, audio.rate)
-    up, down = rate // common, audio.rate // common
-    # SciPy's default filter is short, and aliases into the top mel bands.
-    taps = firwin(64 * max(up, down) + 1, 0.96 / max(up, down), window=("kaiser", 8.0))
-    return Audio(np.ascontiguousarray(resample_poly(audio.samples, up, down, axis=1, window=taps), np.float32), rate)
+    return Audio(resampled(audio.samples, rate // common, audio.rate // common), rate)
 
 
 def wav_bytes(audio: Audio) -> bytes:
