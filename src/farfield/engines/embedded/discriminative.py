@@ -1,6 +1,7 @@
 """Extended Baum-Welch and fMPE."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -57,7 +58,9 @@ class Facet(DiscriminativeFacet):
 
         def by_features(keys: list[str]) -> np.ndarray:
             frames, rows = speech.gather(keys)
-            expected = sum(own(frames, Occupation(model.transitions, weights, rows)) for weights, own in terms)
+            expected = reduce(
+                np.add, (own(frames, Occupation(model.transitions, weights, rows)) for weights, own in terms)
+            )
             return np.asarray(expected[:, : mixtures.dim] - expected[:, mixtures.dim :] * frames)
 
         def one(keys: list[str]) -> np.ndarray:

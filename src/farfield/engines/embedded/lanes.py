@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from farfield.parallel import vector_kernel
 
@@ -22,6 +22,8 @@ LANES = 16
 Lanes = Any
 """For annotations."""
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
+"""Its function's first argument is the compiler's, and kernels leave it out."""
 
 
 class _LanesType(types.Type):

@@ -138,7 +138,7 @@ def _score_pairs(windows: Windows, length: int, times: np.ndarray, pdfs: np.ndar
     for i in range(len(times)):
         if not (0 <= times[i] < length and 0 <= pdfs[i] < len(windows.pdfs)):
             raise IndexError("there is no such frame or pdf")
-        out[i] = window_score(windows, np.intp(pdfs[i]), np.intp(times[i]))
+        out[i] = window_score(windows, pdfs[i], times[i])
     return out
 
 

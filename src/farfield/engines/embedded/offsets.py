@@ -40,7 +40,7 @@ def _top_two(scores: np.ndarray, gaussians: np.ndarray, posteriors: np.ndarray) 
                 if next_best > best:
                     first, second, best, next_best = second, first, next_best, best
         gaussians[t, 0], gaussians[t, 1] = first, second
-        posteriors[t, 0] = 1 / (1 + np.exp(max(next_best - best, -40.0)))
+        posteriors[t, 0] = 1 / (1 + np.exp(max(float(next_best - best), -40.0)))
         posteriors[t, 1] = 1 - posteriors[t, 0]
 
 

@@ -46,7 +46,7 @@ def _from_table(source: Any, t: int, columns: np.ndarray, out: np.ndarray) -> No
 
 def _from_windows(source: Any, t: int, columns: np.ndarray, out: np.ndarray) -> None:
     for column in columns:
-        out[column] = window_score(source, np.intp(column), t)
+        out[column] = window_score(source, column, t)
 
 
 def _from_mixtures(source: Any, t: int, columns: np.ndarray, out: np.ndarray) -> None:

@@ -149,7 +149,7 @@ class Speech:
             if key not in self._selections:
                 self._selections[key] = self._offsets.select(plain[key])
         parts = [self._selections[key] for key in keys]
-        return np.concatenate(list(plain.values())), parts[0]._make(map(np.concatenate, zip(*parts, strict=True)))
+        return np.concatenate(list(plain.values())), type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
 
     def before_offsets(self, key: str) -> np.ndarray:
         """One utterance with every step but fMPE."""

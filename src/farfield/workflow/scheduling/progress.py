@@ -32,7 +32,11 @@ class Progress:
         self._jobs = {
             name: [json.loads(line)["output"] for line in step["jobs"].split("\n")] for name, step in steps.items()
         }
-        self._seconds = {name: 60 * step["minutes"] * step["threads"] / cores for name, step in steps.items()}
+        # `minutes` is the time to ask of a cluster, which errs far on the long side.
+        self._seconds = {
+            name: step.get("cpu_seconds", 60 * step["minutes"] * step["threads"]) / cores
+            for name, step in steps.items()
+        }
         self._waiting, self._started = dict.fromkeys(steps), time.monotonic()
         self._messages = {output: "" for outputs in self._jobs.values() for output in outputs}
         self._done_seconds, self._last_finish = 0.0, self._started

@@ -15,7 +15,7 @@ from farfield.jobs.registry import STAGES
 from farfield.recipe.cluster import Cluster
 from farfield.workflow.cluster.groups import grouped
 from farfield.workflow.cluster.placement import placement
-from farfield.workflow.cost.per_job import declared_costs
+from farfield.workflow.cost.per_job import corrected, declared_costs
 from farfield.workflow.pending import PendingJobs
 from farfield.workflow.request import Plan
 from farfield.workflow.resources import JobResources, hours_handled, resources_of
@@ -50,10 +50,11 @@ def steps_of(plan: Plan, work: PendingJobs, cores: int, on_cluster: bool) -> dic
     groups = grouped(work.pending, resources, cluster.group_minutes if on_cluster else 0)
     names = [f"{GROUPS}/{number}" if len(jobs) > 1 else jobs[0].output for number, jobs in enumerate(groups, 1)]
     step_of = {job.output: name for name, jobs in zip(names, groups, strict=True) for job in jobs}
-    steps = {}
+    steps, expected = {}, corrected(costs, work.jobs, work.stored)
     for name, jobs in zip(names, groups, strict=True):
         after = {step_of.get(parent.output, name) for job in jobs for parent in job.parents} - {name}
         steps[name] = _step(jobs, [resources[job.output] for job in jobs], after, cluster if on_cluster else None)
+        steps[name]["cpu_seconds"] = sum(expected[job.output].seconds for job in jobs)
     return steps
 
 

@@ -60,7 +60,7 @@ def _find_cells(
     starts: np.ndarray, offsets: np.ndarray, ids: np.ndarray, extra: np.ndarray, length: int, pdf_of: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int, np.ndarray]:
     slot_of, blocks = np.empty(len(ids) + len(extra), U32), np.zeros((length // BLOCK + 1, pdf_of.max() + 1), U32)
-    count = _number_blocks(starts, offsets, ids, pdf_of, blocks, np.int64(0), slot_of)
+    count = _number_blocks(starts, offsets, ids, pdf_of, blocks, int(np.int64(0)), slot_of)
     whole = np.array([0, len(extra)], np.int32)
     count = _number_blocks(whole[:1], whole, extra, pdf_of, blocks, count, slot_of[len(ids) :])
     id_at = np.zeros((count + 1) * BLOCK, np.int32)

@@ -46,7 +46,8 @@ def _in_blocks(offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     """For runs that each begin a new block: the first block of each run, and the block and lane of each member."""
     sizes = np.diff(offsets)
     firsts = np.append(0, np.cumsum(-(-sizes // LANES))).astype(np.int64)
-    return firsts, *np.divmod(np.arange(offsets[-1]) + np.repeat(firsts[:-1] * LANES - offsets[:-1], sizes), LANES)
+    blocks, lanes = np.divmod(np.arange(offsets[-1]) + np.repeat(firsts[:-1] * LANES - offsets[:-1], sizes), LANES)
+    return firsts, blocks, lanes
 
 
 def groups_of(model: SgmmModel) -> Groups:
@@ -149,5 +150,5 @@ def log_likelihood(groups: Groups, terms: Terms, t: int, pdf: int, scored: Score
     group = U64(groups.group[U64(pdf)])
     if scored.times[group] != t:
         scored.times[group] = t
-        scored.peaks[group] = group_densities(groups, terms, t, np.int64(group), scored.work, scored.sums)
+        scored.peaks[group] = group_densities(groups, terms, t, int(np.int64(group)), scored.work, scored.sums)
     return F32(scored.peaks[group] + np.log(mixed(groups, pdf, scored.sums)))
