@@ -11,7 +11,7 @@ def synthesise(job: Job, work: Workload) -> Cost:
 
 
 def data(job: Job, work: Workload) -> Cost:
-    return Cost(0.4 * work.hours, 0.25 * work.hours)
+    return Cost(1.5 * work.hours, 0.25 * work.hours)
 
 
 def lang(job: Job, work: Workload) -> Cost:
@@ -21,4 +21,4 @@ def lang(job: Job, work: Workload) -> Cost:
 def grammar(job: Job, work: Workload) -> Cost:
     """A pruned LM is made from a whole one, which it reads."""
     millions = max(own.ngrams for own in (job, *job.parents)) / 1e6
-    return Cost(7 * millions + 0.05 * work.hours, 47 * job.ngrams / 1e6)
+    return Cost(4 * millions + 0.05 * work.hours, 47 * job.ngrams / 1e6)

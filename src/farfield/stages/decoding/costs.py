@@ -13,7 +13,7 @@ def _graph_megabytes(job: Job, work: Workload) -> float:
 def graph(job: Job, work: Workload) -> Cost:
     """One that is made from another graph is only given new weights."""
     megabytes = _graph_megabytes(job, work)
-    return Cost(megabytes * (0.01 if "base" in job.inputs else 0.22), megabytes)
+    return Cost(megabytes * (0.01 if "base" in job.inputs else 0.25), megabytes)
 
 
 def _search(job: Job, work: Workload, passes: float) -> Cost:
@@ -28,7 +28,7 @@ def decode(job: Job, work: Workload) -> Cost:
 
 def adapt(job: Job, work: Workload) -> Cost:
     """The first pass is narrower. Each utterance gets a transform."""
-    seconds, megabytes = _search(job, work, 1.5)
+    seconds, megabytes = _search(job, work, 1.3)
     return Cost(seconds + 12 * work.hours, megabytes + 7 * work.hours)
 
 
@@ -41,4 +41,4 @@ def basis(job: Job, work: Workload) -> Cost:
 def rescore(job: Job, work: Workload) -> Cost:
     decoded = job.inputs["lattices"][0]
     megabytes = (lattice_rate(decoded, work) if "graph" in decoded.inputs else 40) * work.hours
-    return Cost(1 + 1.5 * sum(own.ngrams for own in job.parents if own is not decoded) / 1e6 + megabytes, megabytes)
+    return Cost(1 + sum(own.ngrams for own in job.parents if own is not decoded) / 1e6 + megabytes / 4, megabytes)

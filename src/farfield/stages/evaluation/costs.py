@@ -9,7 +9,7 @@ WORDS_MEGABYTES = 0.7
 
 
 def score(job: Job, work: Workload) -> Cost:
-    rate = 2 + (10 if job.settings.get("pass") else 2) * breadth(work)
+    rate = 2 + (10 if job.settings.get("pass") else 6) * breadth(work)
     return Cost(0.7 + rate * work.hours, WORDS_MEGABYTES * work.hours)
 
 

@@ -30,5 +30,5 @@ def enhance(job: Job, work: Workload) -> Cost:
 def features(job: Job, work: Workload) -> Cost:
     own, speed = job.settings["extraction"], job.settings.get("speed")
     frames = work.hours * 3.6e6 / own.frame_shift / (speed or 1)
-    reading = 0.3 * (1 if "audio" in job.inputs else work.channels) + (6 if speed else 0)
-    return Cost(6.5e-6 * frames + reading * work.hours, 4 * own.dim * frames / 2**20)
+    reading = 0.3 * (1 if "audio" in job.inputs else work.channels) + (2 if speed else 0)
+    return Cost(1.4e-5 * frames + reading * work.hours, 4 * own.dim * frames / 2**20)

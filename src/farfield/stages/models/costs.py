@@ -75,7 +75,7 @@ def search_rate(job: Job, work: Workload) -> float:
     """For a job with a model, a graph and settings of decoding, without the scoring."""
     own = job.settings["decoding"]
     active = min((own.beam / 13) ** 3, 2) * (own.max_active / 7000) ** 0.5
-    return float(140 * breadth(work, job.inputs["graph"][0]) * active)
+    return float((175 if own.look_ahead else 300) * breadth(work, job.inputs["graph"][0]) * active)
 
 
 def lattice_rate(job: Job, work: Workload) -> float:
