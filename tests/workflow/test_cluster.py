@@ -51,7 +51,7 @@ def test_demands_grow_with_the_speech_and_with_each_retry(asked):
     small, large, again = asked(MODEL, hours=1), asked(MODEL, hours=100), asked(MODEL, hours=100, attempt=2)
     assert all(small[key] < large[key] for key in ("threads", "mem_mb", "runtime"))
     assert all(again[key] == pytest.approx(2 * large[key], abs=1) for key in ("mem_mb", "runtime"))
-    assert asked(LATTICES, "shards=10", hours=100) == asked(LATTICES, hours=10)
+    assert asked(LATTICES.replace("dev/", "dev/of10/"), "shards=10", hours=100) == asked(LATTICES, hours=10)
     capped = asked(MODEL, "cluster={max_memory_gb: 3, max_hours: 0.5}", hours=100, attempt=3)
     assert (capped["mem_mb"], capped["runtime"]) == (3000, 30)
     assert asked(MODEL, "cluster.memory_factor=2", hours=1)["mem_mb"] == 2 * small["mem_mb"]
