@@ -36,6 +36,7 @@ CASES = {
     "tables.mine.title=Other": "results",
     "combinations.pair.method=search": "combinations/*",
     "speaker_vectors.iterations=1": SGMM,
+    "sgmm_search.decoding=5": SGMM,
     "passes.basis.min_frames=9": f"adapted/* {SGMM}",
     "passes.basis.silence_weight=0.5": f"bases/* adapted/* {SGMM}",
     "passes.rescore.order=2": f"grammars/large {RERANKED}",
