@@ -38,7 +38,7 @@ def gmm(job: Job, work: Workload) -> Cost:
 def sgmm(job: Job, work: Workload) -> Cost:
     """The update of each iteration does not grow with the speech."""
     own = job.settings["model"]
-    update = 0.1 + 2.5e-6 * own.gaussians * own.substates
+    update = 0.1 + 1.2e-6 * own.gaussians * own.substates
     sampled = max(0, own.iterations - own.full_iterations) if own.sample_frames else 0
     first = min(1, (own.sample_frames or 0) / max(1, work.hours * FRAMES_PER_HOUR))
     passes = own.iterations - sampled + sum(first ** (1 - done / sampled) for done in range(sampled))
@@ -51,7 +51,7 @@ def dnn(job: Job, work: Workload) -> Cost:
     """An epoch sees one version of each utterance, and takes three matrix products where scoring takes one."""
     own = job.settings["model"]
     work = work._replace(hours=work.hours / len(own.versions))
-    rate = 5 * len(own.versions) + own.epochs * 3 * scoring_rate(job)
+    rate = 10 + own.epochs * 3.3 * scoring_rate(job)
     return Cost(TORCH_START + rate * work.hours, _model_and_alignments(job, work))
 
 
