@@ -62,8 +62,8 @@ def _search(
     pdfs, column_of, last = columns.max() + 1, columns.ravel().view(U32), U32(columns.size)
     loglikes, wanted, wanted_at = np.empty(pdfs, np.float32), np.empty(pdfs + 1, U32), np.full(pdfs, -1, np.int32)
     offers, reached, scores = np.zeros(last + 1, OFFER), np.empty(last + 2, U32), np.empty(last + 1)
-    for node in range(len(offers)):
-        offers[node]["score"] = np.inf
+    for place in range(len(offers)):
+        offers[place]["score"] = np.inf
     for start in range(starts):
         reached[start], offers[start * columns.shape[1]]["score"] = start * columns.shape[1], 0.0
     end, count = U64(0), U64(starts)
