@@ -81,7 +81,8 @@ def vector_kernel(function: Function) -> Function:
 
 
 def inlined_kernel(function: Function) -> Function:
-    """A `vector_kernel` for the inner loops of others, where a call would cost more than its work."""
+    """For the inner loops of other kernels, where a call would cost more than its work. It counts no references to
+    its arrays, so it cannot make one."""
     options = {"cache": True, "nogil": True, "error_model": "numpy", "forceinline": True, "_nrt": False}
     return cast(Function, _numba().njit(**options)(function))
 

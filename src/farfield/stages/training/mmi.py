@@ -37,13 +37,18 @@ class Update(Protocol):
         evaluation: MmiEvaluation,
         iteration: int,
     ) -> tuple[AcousticModel, Features]:
-        """One iteration from a model whose objective and frame weights `evaluation` has."""
+        """One step from a model whose objective and frame weights `evaluation` has."""
+
+
+def _steps(kind: str) -> list[Update]:
+    """Those of one iteration. f-bMMI's two are taken apart, so that only one set of frame weights is in memory."""
+    module = importlib.import_module(f"{__package__}.{UPDATES[kind]}")
+    return [module.update_features, module.update_model] if kind == "fbmmi" else [module.update]
 
 
 def run(task: Task) -> None:
     kind, checkpoint = task.settings["kind"], Checkpoint(task.kept)
     settings = type(getattr(Discriminative(), kind)).from_stored(task.settings["model"])
-    update: Update = importlib.import_module(f"{__package__}.{UPDATES[kind]}").update
     objective = MmiObjective(task, settings)
     start, family = objective.start, objective.start.description["family"]
     frames = None
@@ -60,9 +65,10 @@ def run(task: Task) -> None:
             features = replace(features, fmpe=Fmpe.read(offsets))
         evaluation = objective.evaluate(model, features, frames)
     for iteration in range(checkpoint.done + 1, settings.iterations + 1):
-        model, features = update(objective, model, features, evaluation, iteration)
-        del evaluation  # its weights are as large as the features
-        evaluation = objective.evaluate(model, features, frames)
+        for step in _steps(kind):
+            model, features = step(objective, model, features, evaluation, iteration)
+            del evaluation  # its weights are as large as the features
+            evaluation = objective.evaluate(model, features, frames)
         model.write(task.kept / f"{iteration}.mdl")
         if features.fmpe:
             features.fmpe.write(task.kept / f"{iteration}.fmpe")

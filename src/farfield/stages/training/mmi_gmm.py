@@ -22,11 +22,12 @@ def _signed_stats(
     return positive, negative
 
 
-def _step_features(
-    objective: MmiObjective, settings: Fbmmi, model: GmmModel, features: Features, evaluation: MmiEvaluation
-) -> tuple[GmmModel, Features]:
+def update_features(
+    objective: MmiObjective, model: AcousticModel, features: Features, evaluation: MmiEvaluation, iteration: int
+) -> tuple[AcousticModel, Features]:
     """Move the features, and let the Gaussians follow them."""
-    engine = objective.engine
+    engine, settings = objective.engine, objective.settings
+    assert isinstance(model, GmmModel) and isinstance(settings, Fbmmi)
     alignments = {key: covering(objective.references[key], own) for key, own in evaluation.weights.items()}
     before = engine.gmm.accumulate(model, features, alignments)
     mmi_stats = MmiStatistics(
@@ -42,14 +43,20 @@ def _step_features(
     return engine.discriminative.follow(model, before, engine.gmm.accumulate(model, features, alignments, moved)), moved
 
 
-@former_arguments(competition="objective", standing="evaluation")
-def update(
+def update_model(
     objective: MmiObjective, model: AcousticModel, features: Features, evaluation: MmiEvaluation, iteration: int
 ) -> tuple[AcousticModel, Features]:
     settings = objective.settings
     assert isinstance(model, GmmModel) and isinstance(settings, Bmmi | Fbmmi)
-    if isinstance(settings, Fbmmi):
-        model, features = _step_features(objective, settings, model, features, evaluation)
-        evaluation = objective.evaluate(model, features)
     positive, negative = _signed_stats(objective, model, features, evaluation)
     return objective.engine.discriminative.update(model, positive, negative, settings.update), features
+
+
+@former_arguments(competition="objective", standing="evaluation")
+def update(
+    objective: MmiObjective, model: AcousticModel, features: Features, evaluation: MmiEvaluation, iteration: int
+) -> tuple[AcousticModel, Features]:
+    if isinstance(objective.settings, Fbmmi):
+        model, features = update_features(objective, model, features, evaluation, iteration)
+        evaluation = objective.evaluate(model, features)
+    return update_model(objective, model, features, evaluation, iteration)
