@@ -134,6 +134,21 @@ tables:
       - {label: MFCC + LDA, system: mean.mfcc.lda_plain}
       - {label: MFCC + LDA+MLLT, system: mean.mfcc.lda}
 
+  gains:
+    title: What each step gains, with a GMM on MFCC
+    note: The cited gains are those on dev.
+    source: Tachioka et al. (2017), Tables 3 to 5
+    corpus: chime2
+    sets: [dev, eval]
+    conditions: [all]
+    rows:
+      - mean.mfcc.tri
+      - {system: pbm.mfcc.tri, base: mean.mfcc.tri, published_gain: 15}
+      - {system: pbm.mfcc.lda, base: pbm.mfcc.tri}
+      - {system: pbm.mfcc.sat, base: pbm.mfcc.lda}
+      - {system: pbm.mfcc.sat_fbmmi, base: pbm.mfcc.sat, published_gain: 13}
+      - {system: pbm.mfcc.sat_fbmmi.dlm, base: pbm.mfcc.sat_fbmmi, published_gain: 0.7}
+
   figure2:
     title: "Figure 2: Phase differences between the microphones, in two frequency bins"
     corpus: chime2

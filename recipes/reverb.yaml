@@ -46,6 +46,16 @@ combinations:
   union:
     systems: [rover5]
     method: lattice
+  # For the table `gains`, which has no PLP systems, and twins only of GMMs.
+  mfcc_gmms:
+    systems: [mfcc.sat_fbmmi.mbr, mfcc.lda_fbmmi.basis.mbr]
+  mfcc_twins:
+    systems: [mfcc_gmms, mfcc.sat_fbmmi_c.mbr, mfcc.lda_fbmmi_c.basis.mbr]
+  mfcc_all:
+    systems: [mfcc_twins, mfcc.lda_bmmi.basis.mbr, mfcc.sgmm.mbr, mfcc.sgmm_bmmi.mbr, mfcc.dnn.mbr, mfcc.dnn_bmmi.mbr]
+  mfcc_search:
+    systems: [mfcc_all]
+    method: search
 
 targets: [table1, table2, table3, table4, table5, table6, table7, figure2, derev.rover5, ds_derev_nlms.rover5]
 
@@ -243,6 +253,32 @@ tables:
       - {label: DNN + bMMI, system: ds_derev_nlms.mfcc.dnn_bmmi.mbr}
       - {label: ROVER 5, system: ds_derev_nlms.rover5}
       - {label: ROVER 6, system: ds_derev_nlms.rover6}
+
+  gains:
+    title: What each step gains, on one channel and MFCC
+    note: The cited gains are those on SimData of dev, with MBR in every row and PLP systems in every ROVER.
+    source: Tachioka et al. (2014), Tables 1 and 6
+    corpus: reverb
+    sets: [dev, eval]
+    conditions: [all]
+    rows:
+      - ch1.mfcc.tri
+      - {system: derev.mfcc.tri, base: ch1.mfcc.tri, published_gain: 10}
+      - {system: derev.mfcc.lda, base: derev.mfcc.tri, published_gain: 20}
+      - {system: derev.mfcc.lda.basis, base: derev.mfcc.lda, published_gain: 13}
+      - {system: derev.mfcc.lda_bmmi.basis, base: derev.mfcc.lda.basis, published_gain: 10}
+      - {system: derev.mfcc.lda_fbmmi.basis, base: derev.mfcc.lda.basis, published_gain: 19}
+      - {system: derev.mfcc.sat, base: derev.mfcc.lda.basis, published_gain: -2}
+      - {system: derev.mfcc.sat_fbmmi, base: derev.mfcc.sat, published_gain: 28}
+      - {system: derev.mfcc.sgmm, base: derev.mfcc.sat, published_gain: 16}
+      - {system: derev.mfcc.sgmm_bmmi, base: derev.mfcc.sgmm, published_gain: 16}
+      - {system: derev.mfcc.dnn, base: derev.mfcc.sat, published_gain: 20}
+      - {system: derev.mfcc.dnn_bmmi, base: derev.mfcc.dnn, published_gain: 18}
+      - derev.mfcc_gmms
+      - {system: derev.mfcc_twins, base: derev.mfcc_gmms, published_gain: 0.3}
+      - {system: derev.mfcc_all, base: &best [derev.mfcc.dnn_bmmi.mbr, derev.mfcc.sgmm_bmmi.mbr], published_gain: 6}
+      - {system: derev.mfcc_search, base: *best}
+      - {system: derev.mfcc_all, base: ch1.mfcc.tri, published_gain: 62}
 
   figure2:
     title: "Figure 2: The search for the systems and the voting of ROVER 6"

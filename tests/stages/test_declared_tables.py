@@ -223,3 +223,45 @@ def test_the_example_in_the_manual(tiny_corpus, tmp_path):
     assert markdown_rows(results / "contexts.md")[0] == ["", "all 5 frames", "all 13 frames"]
     assert "$d = 2$ m" in (results / "models.tex").read_text()
     assert len(csv_rows(results / "models.csv")) == 6 and len(csv_rows(results / "sweep.csv")) == 4
+
+
+def test_a_gain_is_against_the_base_that_dev_prefers_in_every_format(tiny_corpus, tmp_path):
+    bases = ["ch1.mfcc.tri", "ch1.mfcc.mono", "ds.mfcc.tri"]
+    rows = [
+        {"system": "ds.mfcc.lda", "label": ODD},
+        {"system": "ds.mfcc.sat", "base": "ds.mfcc.lda", "published_gain": 12.5},
+        {"system": "ch1.mfcc.lda", "base": bases},
+    ]
+    recipe = own_recipe(tmp_path, own={"rows": rows, "sets": ["dev", "eval"], "source": "Someone (2000)"})
+    results = run_results(tiny_corpus, tmp_path / "work", "own", recipe=recipe)
+    best = min(bases, key=lambda name: rate(tiny_corpus, "dev", name))
+    lines, (header, *cells) = csv_rows(results / "own.csv")[::2], markdown_rows(results / "own.md")
+    assert header[-2:] == ["Base", "Fewer errors (%)"] and cells[0][-2:] == ["", ""] and not lines[0]["gain"]
+    assert [cells[1][-2], cells[2][-2]] == [cells[0][0], best]
+    for line, shown, base, cited in zip(lines[1:], cells[1:], ("ds.mfcc.lda", best), ("12.5", ""), strict=True):
+        own, other = (sum(rate(tiny_corpus, one, name) for one in ("dev", "eval")) for name in (line["system"], base))
+        gain = 100 * (1 - own / other)
+        assert (line["base"], line["gain"], line["published_gain"]) == (base, f"{gain:z.2f}", cited)
+        assert float(line["gain_low"]) < gain < float(line["gain_high"])
+        assert shown[-1].startswith(f"{gain:z.1f} \\[") and shown[-1].endswith(f"({cited})" if cited else "]")
+        for name in ("own.tex", "wer.txt", "report.html"):
+            text = (results / name).read_text(encoding="utf-8")
+            assert f"{abs(gain):.1f}" in text and "Fewer errors" in text and "Someone" in text
+            assert name == "wer.txt" or "<i>a|b" not in text
+    latex = [line for line in (results / "own.tex").read_text().splitlines() if ".mfcc." in line]
+    assert {len(re.findall(r"(?<!\\)&", line)) for line in latex} == {len(header) - 1}
+
+
+@pytest.mark.parametrize("options", [REVERB, CHIME2], ids=["reverb", "chime2"])
+def test_the_shipped_gains_agree_with_the_published_wers(tiny_corpus, tmp_path, options):
+    lines = csv_rows(run_results(tiny_corpus, tmp_path, "gains", **options) / "gains.csv")
+    assert all(line["gain"] for line in lines if line["base"])
+    published = csv_rows(Path(__file__).parents[2] / "recipes" / "published" / f"{options['recipe']}.csv")
+    wers = {own["row"]: float(own.get("SimData") or own["Avg"]) for own in published if own["set"] == "dev"}
+    wers |= {name.removesuffix(".mbr"): wer for name, wer in wers.items() if options is REVERB}
+    if options is REVERB:
+        wers |= {f"derev.mfcc_{own}": wers[f"derev.rover{n}"] for own, n in (("gmms", 2), ("twins", 3), ("all", 5))}
+    for line in lines:
+        if line["published_gain"] and (line["system"], line["base"][:5]) != ("derev.mfcc_all", "derev"):
+            gain = 100 * (1 - wers[line["system"]] / wers[line["base"]])
+            assert float(line["published_gain"]) == round(gain, 1 if abs(gain) < 1 else 0), line["system"]

@@ -26,6 +26,15 @@ class Row(Settings):
     """In place of `system`: several side by side, each under its heading."""
     published: str | None = None
     """The `row` of `system` in the table's published file. By default, the name of the system."""
+    base: tuple[str, ...] = ()
+    """The system against which this row's gain is shown. Of several, the one with the lowest WER on dev counts."""
+    published_gain: float | None = Field(None, le=100)
+    """That gain in the table's `source`, in percent of the base's errors."""
+
+    @field_validator("base", mode="before")
+    @classmethod
+    def _one_base(cls, base: Any) -> Any:
+        return [base] if isinstance(base, str) else base
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -33,6 +42,10 @@ class Row(Settings):
             raise ValueError("a row needs either `system` or `systems`")
         if self.systems and (self.published or not self.label):
             raise ValueError("a row with `systems` needs a `label`, and finds its published figures by their names")
+        if self.base and (self.systems or self.system in self.base):
+            raise ValueError("a row with a `base` needs one `system`, which is not among its bases")
+        if self.published_gain is not None and not self.base:
+            raise ValueError("`published_gain` needs a `base`")
         return self
 
     @property
@@ -165,7 +178,7 @@ class Table(Settings):
             raise ValueError("it needs exactly one of `rows`, `series` and `histograms`")
         if len(set(self.sets)) < len(self.sets):
             raise ValueError("`sets` names a set twice")
-        if self.published and not self.source:
+        if (self.published or any(row.published_gain is not None for row in self.rows)) and not self.source:
             raise ValueError("published figures need their `source`")
         if not self.rows and (len(self.sets) > 1 or len(self.conditions or ()) > 1 or self.averages or self.published):
             raise ValueError("a figure takes one set, one condition, and neither `averages` nor `published`")
@@ -175,8 +188,9 @@ class Table(Settings):
 
     @property
     def systems(self) -> list[str]:
-        """All that it shows, each once."""
+        """All that it shows or compares with, each once."""
         names = [name for row in self.rows for name in row.by_heading.values()]
+        names += [name for row in self.rows for name in row.base]
         return list(dict.fromkeys([*names, *(name for series in self.series for name in series.systems)]))
 
     def _rows_called(self, name: str) -> list[Row]:

@@ -99,7 +99,7 @@ class Bootstrap:
         return self._amounts.shape[2]
 
     def interval(self, system: int = 0) -> Interval:
-        return _limits(self.draws[system])
+        return limits(self.draws[system])
 
     def least_p(self, systems: Sequence[int], others: Sequence[int]) -> float:
         """However they are resampled, k blocks that differ are no better evidence than k tosses of a coin."""
@@ -110,7 +110,7 @@ class Bootstrap:
         differences = self.draws[system] - self.draws[other]
         tail = min(np.count_nonzero(differences <= 0), np.count_nonzero(differences >= 0))
         p = min(1.0, max(2 * (int(tail) + 1) / (REPLICATES + 1), self.least_p([system], [other])))
-        return Comparison(float(self.observed[system] - self.observed[other]), *_limits(differences), p)
+        return Comparison(float(self.observed[system] - self.observed[other]), *limits(differences), p)
 
 
 def _ratios(amounts: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -118,7 +118,8 @@ def _ratios(amounts: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return (amounts / np.maximum(weights, 1)).sum(axis=1) / np.maximum(np.count_nonzero(weights, axis=1), 1)
 
 
-def _limits(values: np.ndarray) -> Interval:
+def limits(values: np.ndarray) -> Interval:
+    """The central 95 % of the replicates."""
     ordered, tail = np.sort(values), len(values) // 40
     return Interval(float(ordered[tail]), float(ordered[-1 - tail]))
 

@@ -1,12 +1,12 @@
 """Figures and comparisons that allow both for the sampling of the test set and for the seed of the training."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from farfield.scoring.bootstrap import Bootstrap, Comparison, Interval
+from farfield.scoring.bootstrap import Bootstrap, Comparison, Interval, limits
 
 Seeds = Mapping[int, int]
 """For each seed of a system, its index in a `Bootstrap`."""
@@ -60,3 +60,20 @@ def compare(bootstrap: Bootstrap, seeds: Seeds, others: Seeds) -> Comparison:
     draws = bootstrap.draws[first].mean(axis=0) - bootstrap.draws[second].mean(axis=0)
     interval, p = _student(difference, draws, [runs[0] - runs[1]] if seeds.keys() == others.keys() else runs)
     return Comparison(difference, *interval, min(1.0, max(p, bootstrap.least_p(first, second))))
+
+
+def error_reduction(sets: Sequence[Bootstrap], seeds: Seeds, base: Seeds) -> Estimate | None:
+    """By how many percent the mean WER over the sets is below the base's. None if the base makes no errors."""
+    observed = np.mean([own.observed for own in sets], axis=0)
+    # All bootstraps begin with the same random numbers. The shift makes the sets' draws independent.
+    draws = np.mean([np.roll(own.draws, shift, axis=1) for shift, own in enumerate(sets)], axis=0)
+    first, second = ([own[seed] for seed in sorted(own)] for own in (seeds, base))
+    if not (before := float(observed[second].mean())):
+        return None
+    value, drawn = 100 * (1 - float(observed[first].mean()) / before), draws[second].mean(axis=0)
+    reductions = 100 * (drawn - draws[first].mean(axis=0)) / np.where(drawn > 0, drawn, before)
+    if len(first) == len(second) == 1:
+        return Estimate(value, limits(reductions))
+    runs = [100 * observed[first] / before, (100 - value) * observed[second] / before]
+    interval = _student(value, reductions, [runs[0] - runs[1]] if seeds.keys() == base.keys() else runs)[0]
+    return Estimate(value, interval, seeds=len(first))

@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from farfield.scoring.bootstrap import Bootstrap, Comparison, Sample, Unit
-from farfield.scoring.estimates import Estimate, compare, estimate
+from farfield.scoring.estimates import Estimate, compare, error_reduction, estimate
 from farfield.scoring.measures.measured import SUFFIX, FrontendMeasures
 from farfield.scoring.metrics import ERROR_RATES, WER, Metric
 from farfield.scoring.scored import SystemResult, natural_key
@@ -87,15 +87,15 @@ class Experiment:
             return None
         metrics = self.measured[names[0]].metrics if names[0] in self.measured else [WER]
         metric = next((own for own in metrics if own.better), metrics[0])
-        return Sweep(name, names, self._best(names, metric), metric)
+        return Sweep(name, names, self.best(names, metric), metric)
 
     @cached_property
     def sweeps(self) -> dict[str, Sweep]:
         """Those with several values."""
         return {system: own for system in self._variants if (own := self.sweep_of(system)) and len(own.names) > 1}
 
-    def _best(self, names: Sequence[str], metric: Metric) -> str:
-        """The first wins a tie, and also where there is nothing to choose by."""
+    def best(self, names: Sequence[str], metric: Metric) -> str:
+        """On the tuning set. The first wins a tie, and also where there is nothing to choose by."""
         means = {name: self.mean(name, metric.name, self.tuning) for name in names if self.tuning and metric.better}
         known = {name: mean for name, mean in means.items() if mean is not None}
         return (max if metric.better == "higher" else min)(known, key=known.__getitem__, default=names[0])
@@ -188,3 +188,15 @@ class Experiment:
                 if reference in rows and name != reference:
                     figures.comparisons[name] = compare(bootstrap, seeds, rows[reference])
         return figures
+
+    def reduction(self, name: str, base: str, subsets: Sequence[str]) -> Estimate | None:
+        """Of the errors of `base`, in percent. None unless both have been scored on the same words of every set."""
+        runs = [(own, seed) for own in (name, base) for seed in self.runs_of(own)]
+        rows = [{seed: row for row, (own, seed) in enumerate(runs) if own == wanted} for wanted in (name, base)]
+        sets = []
+        for subset in subsets:
+            scored = {(own, seed): self.samples(own, WER.name, subset).get(seed, {}).get(ALL, []) for own, seed in runs}
+            if not all([*rows, *scored.values()]) or len(comparable(scored)) > 1:
+                return None
+            sets.append(Bootstrap([scored[run] for run in runs], self.unit))
+        return error_reduction(sets, *rows) if sets else None

@@ -21,6 +21,11 @@ def _row(line: Line, sheet: Sheet) -> GridRow:
     mixed = any(slot.column.conditions and not slot.column.average for slot in sheet.slots)
     pairs = zip(line.entries, sheet.slots, strict=True)
     cells = [_cell(entry, slot, mixed and slot.column.average and not slot.heading) for entry, slot in pairs]
+    if line.gain:
+        value, interval, cited = line.gain.texts
+        cells += [GridCell(line.gain.title), GridCell(value, interval, cited=cited)]
+    else:
+        cells += [GridCell("")] * len(sheet.gain_headers)
     names = list(line.systems.values())
     return GridRow(line.title, cells, names[0] if len(names) == 1 and names != [line.label] else "", line.section)
 

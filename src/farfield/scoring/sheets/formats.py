@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 from farfield.scoring.maths import typeset
 from farfield.scoring.metrics import WER
-from farfield.scoring.sheets.sheet import DAGGER, Entry, Line, Sheet, Slot
+from farfield.scoring.sheets.sheet import DAGGER, Entry, Gain, Line, Sheet, Slot
 from farfield.scoring.tables import align_columns, csv_text, printable
 
 _MOST_SIDE_BY_SIDE = 4
 _MOST_LINES = 40  # that fit a page at the normal size
 _NUMBERED = re.compile(r"^Table \w+: ")  # LaTeX numbers its tables itself
+_CSV_KINDS = ("value", "interval", "spread", "test", "gain", "published")
 _LATEX = {
     **{char: f"\\{char}" for char in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
@@ -44,14 +45,22 @@ def _measured(sheet: Sheet, entry: Entry, slot: Slot, style: _Style) -> str:
     return value + ("" if spread is None else style.spread.format(slot.number(spread))) + style.mark * entry.marked
 
 
+def _gain_cells(sheet: Sheet, line: Line, style: _Style) -> list[str]:
+    if not line.gain:
+        return [""] * len(sheet.gain_headers)
+    value, interval, cited = line.gain.texts
+    figures = " ".join(filter(None, [value, interval, cited and f"({cited})"]))
+    return [style.text(line.gain.title), style.minus.join(map(style.text, figures.split("-")))]
+
+
 def _rows(sheet: Sheet, line: Line, style: _Style, stacked: bool) -> list[list[str]]:
     """A published figure is always in parentheses. If `stacked`, it stands under the measured one and not beside it."""
     upper = [_measured(sheet, entry, slot, style) for entry, slot in zip(line.entries, sheet.slots, strict=True)]
     lower = [f"({entry.published})" if entry.published else "" for entry in line.entries]
-    label = style.text(line.title)
+    label, gain = style.text(line.title), _gain_cells(sheet, line, style)
     if stacked and any(own and cited for own, cited in zip(upper, lower, strict=True)):
-        return [[label, *upper], ["", *lower]]
-    return [[label, *(f"{own} {cited}".strip() for own, cited in zip(upper, lower, strict=True))]]
+        return [[label, *upper, *gain], ["", *lower, *[""] * len(gain)]]
+    return [[label, *(f"{own} {cited}".strip() for own, cited in zip(upper, lower, strict=True)), *gain]]
 
 
 def _sections(sheet: Sheet, style: _Style, stacked: bool = False) -> Iterator[tuple[str, list[list[str]]]]:
@@ -67,10 +76,10 @@ def _heading(sheet: Sheet) -> str:
     return sheet.title or sheet.name
 
 
-def _csv_fields(sheet: Sheet, slot: Slot, entry: Entry) -> dict[str, dict[str, str]]:
+def _csv_fields(sheet: Sheet, slot: Slot, entry: Entry, gain: Gain | None) -> dict[str, dict[str, str]]:
     """By the kind of field, since the file keeps each kind together. Beside other metrics, the WER is named too."""
     key = slot.column.key if all(own.metric == WER for own in sheet.slots) else f"{slot.metric.name}_{slot.column.key}"
-    kinds: dict[str, dict[str, str]] = {kind: {} for kind in ("value", "interval", "spread", "test", "published")}
+    kinds: dict[str, dict[str, str]] = {kind: {} for kind in _CSV_KINDS}
     number = f"{{:z.{max(slot.metric.decimals, 2)}f}}".format
     if own := entry.measured:
         kinds["value"] = {key: number(own.value)}
@@ -82,6 +91,13 @@ def _csv_fields(sheet: Sheet, slot: Slot, entry: Entry) -> dict[str, dict[str, s
         kinds["test"] = {f"{key}_difference": number(test.difference), f"{key}_p": f"{test.p:.4f}"}
     if entry.published:
         kinds["published"] = {f"published_{slot.column.key}": entry.published}
+    if gain:
+        kinds["gain"] = {"base": gain.base}
+        if own := gain.measured:
+            figures = {"gain": own.value, "gain_low": own.interval.low, "gain_high": own.interval.high}
+            kinds["gain"] |= {name: f"{value:z.2f}" for name, value in figures.items()}
+        if gain.published is not None:
+            kinds["published"]["published_gain"] = f"{gain.published:g}"
     return kinds
 
 
@@ -91,7 +107,7 @@ def to_csv(sheet: Sheet) -> str:
     keys: dict[str, dict[str, str]] = {}
     for index, slot in enumerate(sheet.slots):
         for number, line in enumerate(sheet.lines):
-            for kind, fields in _csv_fields(sheet, slot, line.entries[index]).items():
+            for kind, fields in _csv_fields(sheet, slot, line.entries[index], line.gain).items():
                 figures.setdefault((number, slot.heading, slot.subset), {}).update(fields)
                 keys.setdefault(kind, {}).update(fields)
     header, source = [key for own in keys.values() for key in own], [sheet.source] * bool(keys.get("published"))
@@ -121,9 +137,10 @@ def to_markdown(sheet: Sheet) -> str:
     def text(own: str) -> str:
         return typeset(_one_line(own), sheet.formulas, _markdown, _markdown_maths)
 
-    rows = [["", *map(text, sheet.flat_headers())], ["---", *["---:"] * len(sheet.slots)]]
+    headers = sheet.flat_headers()
+    rows = [["", *map(text, headers)], ["---", *["---:"] * len(headers)]]
     for section, lines in _sections(sheet, _Style(text, "**{}**")):
-        rows += [*[[f"**{section}**", *[""] * len(sheet.slots)]] * bool(section), *lines]
+        rows += [*[[f"**{section}**", *[""] * len(headers)]] * bool(section), *lines]
     table = "\n".join(f"| {' | '.join(row)} |" for row in rows)
     captions = "\n".join(f"- {text(caption)}" for caption in sheet.captions)
     return f"**{text(_heading(sheet))}**\n\n{table}\n\n{captions}\n"

@@ -36,6 +36,23 @@ class Entry(NamedTuple):
     best: bool = False
 
 
+class Gain(NamedTuple):
+    """The share of the errors of `base` that a line's system avoids, in percent. `title` is the base as it is shown."""
+
+    base: str
+    title: str
+    measured: Estimate | None
+    published: float | None = None
+
+    @property
+    def texts(self) -> tuple[str, str, str]:
+        """The figure, its interval and the published figure. The last two may be empty."""
+        cited = "" if self.published is None else f"{self.published:g}"
+        if not (own := self.measured):
+            return "–", "", cited
+        return f"{own.value:z.1f}", f"[{own.interval.low:z.1f}, {own.interval.high:z.1f}]", cited
+
+
 class Line(NamedTuple):
     """`marks` point to the captions that speak of this line."""
 
@@ -44,6 +61,7 @@ class Line(NamedTuple):
     systems: Mapping[str, str]
     entries: Sequence[Entry]
     marks: str = ""
+    gain: Gain | None = None
 
     @property
     def title(self) -> str:
@@ -71,6 +89,11 @@ class Sheet:
     bold: bool = False
     wide: bool = False
 
+    @property
+    def gain_headers(self) -> list[str]:
+        """The columns after the slots, if any line has a gain."""
+        return ["Base", "Fewer errors (%)"] * any(line.gain for line in self.lines)
+
     def _context(self, slot: Slot) -> tuple[str, str]:
         """The titles of its set and its metric, each only if the table has several."""
         subset, metric = self.titles.get(slot.subset, slot.subset), slot.metric
@@ -88,7 +111,7 @@ class Sheet:
         return "" if self._is_alone(slot) else self.titles.get(slot.column.key, slot.column.key)
 
     def headers(self) -> list[tuple[str, str]]:
-        """For each slot, a label that neighbours may share and a short one under it."""
+        """For each column, a label that neighbours may share and a short one under it."""
         grouped = {slot.column.group for slot in self.slots if slot.column.conditions and not slot.column.average}
         headers = []
         for slot in self.slots:
@@ -99,14 +122,14 @@ class Sheet:
                 parts[-1:] = [self.titles.get(column.group, column.group), short]
             *above, label = [part for part in [*parts, slot.heading] if part] or [""]
             headers.append((" ".join(above), label))
-        return headers
+        return headers + [("", own) for own in self.gain_headers]
 
     def flat_headers(self) -> list[str]:
         parts = [
             (*self._context(slot), "published" * (not slot.column.conditions), self.column_title(slot), slot.heading)
             for slot in self.slots
         ]
-        return [" ".join(filter(None, own)) for own in parts]
+        return [" ".join(filter(None, own)) for own in parts] + self.gain_headers
 
     def _shortened(self, column: Column) -> str:
         """`sim_room1_near` is `room1 near` among others that begin with `sim_`."""

@@ -20,7 +20,8 @@ def _what(sheet: Sheet) -> str:
 
 
 def _citing(sheet: Sheet, table: Table) -> str:
-    if not any(entry.published for line in sheet.lines for entry in line.entries):
+    gains = any(line.gain and line.gain.published is not None for line in sheet.lines)
+    if not gains and not any(entry.published for line in sheet.lines for entry in line.entries):
         return "The published file has no figure for these rows and columns." * bool(table.published)
     same_speech = table.corpus and sheet.corpus_status == "official"
     caveat = "" if same_speech else " Without the paper's own corpus, they cannot be compared directly."
@@ -74,6 +75,13 @@ def _statistics(sheet: Sheet, table: Table) -> str:
     return " ".join(sentences)
 
 
+def _gains(sheet: Sheet) -> str:
+    sets = dict.fromkeys(sheet.titles.get(slot.subset, slot.subset) for slot in sheet.slots)
+    where = f"by the mean of the WERs on all words of {' and of '.join(sets)}" if len(sets) > 1 else "on all words"
+    sentence = f"Fewer errors are in percent of the base's, {where}, with the 95 % interval of a paired bootstrap."
+    return sentence * bool(sheet.gain_headers)
+
+
 def explaining(sheet: Sheet, table: Table, experiment: Experiment, provenance: Provenance) -> list[str]:
     """Some may be empty."""
     return [
@@ -81,4 +89,5 @@ def explaining(sheet: Sheet, table: Table, experiment: Experiment, provenance: P
         _citing(sheet, table),
         f"{_columns(sheet, table)} {_alignment(sheet, experiment)}".strip(),
         _statistics(sheet, table),
+        _gains(sheet),
     ]

@@ -15,7 +15,7 @@ from farfield.scoring.provenance import Provenance
 from farfield.scoring.published import Citation, Published
 from farfield.scoring.scored import SystemResult, natural_key
 from farfield.scoring.sheets.columns import Column, columns_of
-from farfield.scoring.sheets.sheet import Entry, Line, Sheet, Slot, with_best
+from farfield.scoring.sheets.sheet import Entry, Gain, Line, Sheet, Slot, with_best
 from farfield.stages.evaluation import captions
 
 
@@ -134,6 +134,19 @@ def _entry(declared: Declared, row: Row, slot: Slot, figures: Figures) -> Entry:
     )
 
 
+def _gain(declared: Declared, row: Row) -> Gain | None:
+    """A base that has a row goes by that row's label."""
+    bases = {declared.quoted[name]: name for name in row.base if name in declared.quoted}
+    if not bases or not row.system:
+        return None
+    base = declared.experiment.best(list(bases), WER)
+    labelled = [own.title for own in declared.table.rows if own.system == bases[base]]
+    titles = [own.title for own in declared.table.rows]
+    title = labelled[0] if labelled and titles.count(labelled[0]) == 1 else bases[base]
+    measured = declared.experiment.reduction(declared.quoted[row.system], base, declared.sets)
+    return Gain(base, title, measured, row.published_gain)
+
+
 def fill_sheet(declared: Declared) -> Sheet:
     table, quoted = declared.table, declared.quoted
     sections: Iterator[str] = accumulate([row.section for row in table.rows], lambda earlier, own: own or earlier)
@@ -152,8 +165,9 @@ def fill_sheet(declared: Declared) -> Sheet:
         systems = {heading: quoted[name] for heading, name in row.by_heading.items() if name in quoted}
         entries = [_entry(declared, row, slot, own) for slot, own in zip(slots, figures, strict=True)]
         marks = [footnotes.setdefault(remark, f"[{len(footnotes) + 1}]") for remark in _remarks(declared, row)]
-        marks += ["(stale)"] * any(name in declared.stale for name in systems.values())
-        lines.append(Line(section, row.title, systems, entries, " ".join(marks)))
+        gain = _gain(declared, row)
+        marks += ["(stale)"] * any(name in declared.stale for name in [*systems.values(), gain and gain.base])
+        lines.append(Line(section, row.title, systems, entries, " ".join(marks), gain))
     sheet = Sheet(
         declared.name,
         table.title,
