@@ -19,5 +19,7 @@ small: # for about an hour of speech or less
     sgmm: {gaussians: 100, leaves: 800, substates: 2000, speaker_dim: 5, ubm_frames: null, sample_frames: null}
   sgmm_search: {decoding: 15, denominator: 15}
   discriminative:
+    bmmi: &papers {boost: 0.1, acoustic_scale: 0.1, reject_below: 0}
+    fbmmi: *papers
     dnn_bmmi: {schedule: paper, iterations: 2}
     tdnn_bmmi: {iterations: 2}

@@ -4,7 +4,7 @@ from support.lattices import toy_transitions
 
 from farfield.formats.kaldi.posterior import Posterior, weighted_sum
 from farfield.recipe.models import Complement
-from farfield.stages.training.frame_weights import negative_part, positive_part, signed_weights
+from farfield.stages.training.frame_weights import negative_part, positive_part, reference_posteriors, signed_weights
 
 TRANSITIONS = toy_transitions(2)
 
@@ -56,3 +56,10 @@ def test_a_difference_of_denominators_is_made_a_distribution_again():
     expected = np.maximum(dense(mixed), 0)
     expected = dense(Posterior.of_alignment(reference)) - expected / expected.sum(axis=1, keepdims=True)
     np.testing.assert_allclose(dense(signed_weights(reference, mixed, [], None, TRANSITIONS)), expected, atol=1e-4)
+
+
+def test_the_reference_posterior_sums_over_the_transitions_of_its_pdf():
+    reference, denominator, _ = random_case(0, 0)
+    expected = dense(denominator)[np.arange(40), TRANSITIONS.pdf[reference]]
+    assert (expected == 0).any() and expected.any()
+    np.testing.assert_allclose(reference_posteriors(reference, denominator, TRANSITIONS), expected)

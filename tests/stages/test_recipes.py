@@ -17,6 +17,7 @@ from farfield.formats.kaldi.lattice_io import read_lattices, write_lattices
 from farfield.formats.text import read_table, write_table
 from farfield.stages.models.model_folder import ModelFolder
 from farfield.stages.training.checkpoint import Checkpoint
+from farfield.stages.training.mmi_objective import MmiObjective
 
 pytestmark = pytest.mark.slow
 FACETS = ("features", "alignment", "gmm", "trees", "transforms", "adaptation", "discriminative", "decoding", "lattices")
@@ -165,6 +166,31 @@ def test_a_twin_may_push_against_any_iteration_and_have_its_own_denominators(eng
     overrides[0] = "discriminative.complement.iteration=3"
     with pytest.raises(InputError, match=r"complement\.iteration is 3, but .*lda_bmmi has 2 iterations"):
         run_jobs(tiny_corpus, work, "ch1.mfcc.lda_bmmi_c", "mmi", overrides=overrides)
+
+
+@both_engines(*FACETS)
+def test_rejected_frames_lose_their_weights_and_the_others_keep_them(engine_name, tiny_corpus, work, monkeypatch):
+    weigh, counts = MmiObjective.weights, []
+
+    def checked(objective, key, denominator):
+        weights, reference, pdf = (
+            weigh(objective, key, denominator),
+            objective.references[key],
+            objective.start.transitions.pdf,
+        )
+        table = np.zeros((len(reference), pdf.max() + 1))
+        np.add.at(table, (denominator.frames, pdf[denominator.ids]), denominator.weights)
+        kept = table[np.arange(len(reference)), pdf[reference]] >= 0.01
+        table[np.arange(len(reference)), pdf[reference]] -= 1
+        np.add.at(table, (weights.frames, pdf[weights.ids]), weights.weights)
+        assert kept[weights.frames].all() and np.abs(table[kept]).max(initial=0) < 1e-4
+        counts.append((kept.sum(), (~kept).sum()))
+        return weights
+
+    monkeypatch.setattr(MmiObjective, "weights", checked)
+    overrides = ["discriminative.bmmi.reject_below=0.01", f"engines.mmi={engine_name}"]
+    run_jobs(tiny_corpus, work, "ch1.mfcc.lda_bmmi", "mmi", overrides=overrides)
+    assert np.sum(counts, axis=0).all()
 
 
 def test_the_quick_search_of_the_paper_size_trains_and_adapts_as_well(tiny_corpus, work):

@@ -1,4 +1,4 @@
-"""The settings of each kind of acoustic model. The defaults are those of the papers and of Kaldi's recipes."""
+"""The settings of each kind of acoustic model. Most defaults are those of the papers and of Kaldi's recipes."""
 
 from typing import Literal
 
@@ -131,14 +131,29 @@ class SequenceTraining(Settings):
     """Set in the models whose names end in `_c`."""
 
 
-class Bmmi(SequenceTraining):
+class MixtureTraining(SequenceTraining):
+    """Boosted MMI of Gaussian mixtures, which are updated once from the frame weights of all the speech."""
+
+    reject_below: float = Field(0.0, ge=0, lt=1)
+    """A frame is left out if the denominator gives its reference pdf a smaller posterior. With 0, none is."""
+
+
+class GmmTraining(MixtureTraining):
+    """Boosted MMI of a GMM. These defaults overfit less than the papers', which have 0.1, 0.1 and no rejection."""
+
+    boost: float = Field(0.2, ge=0)
+    acoustic_scale: float = Field(0.06, gt=0)
+    reject_below: float = Field(1e-7, ge=0, lt=1)
+
+
+class Bmmi(GmmTraining):
     """Boosted MMI of a GMM."""
 
     kind: Literal["bmmi"] = "bmmi"
     update: BaumWelch = Field(default_factory=BaumWelch)
 
 
-class Fbmmi(SequenceTraining):
+class Fbmmi(GmmTraining):
     """Feature-space boosted MMI. An iteration updates the projection, and then the model."""
 
     kind: Literal["fbmmi"] = "fbmmi"

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from farfield.engines.options import Aligning, SubspaceBaumWelch
 from farfield.engines.subspace_protocol import SELECTED
-from farfield.recipe.models import Hybrid, SequenceTraining
+from farfield.recipe.models import Hybrid, MixtureTraining
 from farfield.settings import Settings
 
 
@@ -55,7 +55,7 @@ class Sgmm(Hybrid):
     alignment: Aligning = Field(default_factory=Aligning)
 
 
-class SgmmBmmi(SequenceTraining):
+class SgmmBmmi(MixtureTraining):
     """Boosted MMI of a subspace GMM."""
 
     kind: Literal["sgmm_bmmi"] = "sgmm_bmmi"

@@ -66,6 +66,12 @@ def signed_weights(
     return merged.reweighted(merged.weights * (np.abs(merged.weights) > NEGLIGIBLE))
 
 
+def reference_posteriors(reference: np.ndarray, denominator: Posterior, transitions: Transitions) -> np.ndarray:
+    """The denominator's posterior of each frame's reference pdf."""
+    agree = transitions.pdf.take(denominator.ids) == transitions.pdf.take(reference).take(denominator.frames)
+    return np.bincount(denominator.frames[agree], denominator.weights[agree], len(reference))
+
+
 def positive_part(weights: Posterior) -> Posterior:
     return weights.reweighted(np.maximum(weights.weights, 0))
 

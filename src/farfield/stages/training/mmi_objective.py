@@ -15,12 +15,12 @@ from farfield.formats.kaldi.archive import Alignments
 from farfield.formats.kaldi.lattice_io import index_lattices
 from farfield.formats.kaldi.posterior import Posterior
 from farfield.jobs.task import Task
-from farfield.recipe.models import SequenceTraining
+from farfield.recipe.models import MixtureTraining, SequenceTraining
 from farfield.stages.decoding.decode import LATTICES
 from farfield.stages.decoding.tuning import spell, word_error_rate
 from farfield.stages.models.model_folder import ModelFolder
 from farfield.stages.models.supervision import TrainingSet
-from farfield.stages.training.frame_weights import signed_weights
+from farfield.stages.training.frame_weights import reference_posteriors, signed_weights
 
 
 class MmiEvaluation(NamedTuple):
@@ -69,8 +69,12 @@ class MmiObjective:
         return [hypotheses[key] for hypotheses in self._rivals if key in hypotheses]
 
     def weights(self, key: str, denominator: Posterior) -> Posterior:
-        reference, complement = self.references[key], self.settings.complement
-        return signed_weights(reference, denominator, self.rivals(key), complement, self.start.transitions)
+        reference, settings, transitions = self.references[key], self.settings, self.start.transitions
+        signed = signed_weights(reference, denominator, self.rivals(key), settings.complement, transitions)
+        if isinstance(settings, MixtureTraining) and settings.reject_below:
+            kept = reference_posteriors(reference, denominator, transitions) >= settings.reject_below
+            return signed.reweighted(signed.weights * kept.take(signed.frames))
+        return signed
 
     def evaluate(self, model: AcousticModel, features: Features, frames: int | None = None) -> MmiEvaluation:
         """On all speech, or on about so many frames of it, which are the same ones each time."""
