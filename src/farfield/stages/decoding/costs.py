@@ -18,7 +18,7 @@ def graph(job: Job, work: Workload) -> Cost:
 
 def _search(job: Job, work: Workload, passes: float) -> Cost:
     start = 1 + 0.003 * _graph_megabytes(job.inputs["graph"][0], work)
-    rate = scoring_rate(job.inputs["model"][0]) + search_rate(job, work)
+    rate = scoring_rate(job.inputs["model"][0], job.settings.get("selected")) + search_rate(job, work)
     return Cost(start + passes * rate * work.hours, lattice_rate(job, work) * work.hours)
 
 

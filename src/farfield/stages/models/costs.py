@@ -6,6 +6,7 @@ Here and in the other modules of this name, a rate is in CPU seconds or megabyte
 
 from typing import Any
 
+from farfield.engines.subspace_protocol import SELECTED
 from farfield.jobs.cost import FRAMES_PER_HOUR, Workload
 from farfield.jobs.job import Job
 from farfield.recipe.models import Fbmmi, Gmm, Lda, SequenceTraining, Tri
@@ -57,10 +58,10 @@ def megabytes_of(model: Job) -> float:
     return 4 * parameters_of(model) / 2**20
 
 
-def scoring_rate(model: Job) -> float:
-    """For all states on every frame."""
+def scoring_rate(model: Job, selected: int | None = None) -> float:
+    """For all states on every frame. An SGMM may score with fewer Gaussians than it has selected."""
     if isinstance(own := settings_of(model), Sgmm):
-        return 0.03 * own.gaussians + 0.012 * own.substates
+        return 0.03 * own.gaussians + 0.012 * own.substates * (selected or SELECTED) / SELECTED
     offsets = 5 if isinstance(model.settings.get("model"), Fbmmi) else 0
     return 2 + offsets + 2 * parameters_of(model) * FRAMES_PER_HOUR / FLOPS
 

@@ -58,7 +58,7 @@ def dnn(job: Job, work: Workload) -> Cost:
 def denominator(job: Job, work: Workload) -> Cost:
     """The model fits its own training speech, so the search is narrower than on new speech."""
     time, size = (1.4, 2.0) if job.settings["decoding"].determinise else (0.9, 0.7)
-    rate = scoring_rate(job.inputs["model"][0]) + time * search_rate(job, work)
+    rate = scoring_rate(job.inputs["model"][0], job.settings.get("selected")) + time * search_rate(job, work)
     return Cost(1.5 + rate * work.hours, size * lattice_rate(job, work) * work.hours)
 
 
@@ -73,7 +73,7 @@ def mmi(job: Job, work: Workload) -> Cost:
     elif isinstance(own, DnnBmmi) and own.schedule == "kfac":
         rate = own.kfac.epochs / own.iterations * (lattices + 2.5 * scoring_rate(job))
     else:
-        rate = lattices + (0.5 if isinstance(own, SgmmBmmi) else 3.5) * scoring_rate(job)
+        rate = lattices + (0.08 if isinstance(own, SgmmBmmi) else 3.5) * scoring_rate(job)
     return Cost(2 + own.iterations * rate * work.hours, (own.iterations + 1) * megabytes)
 
 
