@@ -40,7 +40,9 @@ def test_the_networks_of_chime2_have_the_papers_shape_only_at_its_size():
 
 def test_reverb_decodes_without_speaker_labels_and_trains_nothing_idle(tiny_corpus, tmp_path):
     plan, recipe = plan_of(tiny_corpus, tmp_path, recipe="reverb", overrides=["shards=1"]), load_recipe("reverb")
-    assert set(systems(plan)) == {name for table in recipe.tables.values() for name in table.systems}
+    assert set(systems(plan)) == {
+        name for key in recipe.tables.keys() - {"gains"} for name in recipe.tables[key].systems
+    }
     assert all(name.endswith(".mbr") or ".rover" in name for name in systems(plan))
     jobs = by_output(plan)
     assert not any("fmllr" in output for output in jobs)

@@ -66,7 +66,7 @@ def test_rows_differ_by_what_the_papers_say_of_them(name, before, after, column,
 
 @pytest.mark.parametrize("name", AVERAGES)
 def test_the_recipe_cites_every_line_and_lacks_none(name):
-    tables = [table for table in load_recipe(name).tables.values() if table.rows]
+    tables = [table for table in load_recipe(name).tables.values() if table.published]
     shown = {(system, subset) for table in tables for system in table.systems for subset in table.sets}
     assert shown == {(row, subset) for row, sets in published(name).items() for subset in sets}
     assert all({key: list(own) for key, own in table.averages.items()} == AVERAGES[name] for table in tables)
