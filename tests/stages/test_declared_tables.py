@@ -243,7 +243,7 @@ def test_a_gain_is_against_the_base_that_dev_prefers_in_every_format(tiny_corpus
         gain = 100 * (1 - own / other)
         assert (line["base"], line["gain"], line["published_gain"]) == (base, f"{gain:z.2f}", cited)
         assert float(line["gain_low"]) < gain < float(line["gain_high"])
-        assert shown[-1].startswith(f"{gain:z.1f} \\[") and shown[-1].endswith(f"({cited})" if cited else "]")
+        assert re.fullmatch(rf"{gain:z.1f} \\\[-?[\d.]+, -?[\d.]+\\\]" + (rf" \({cited}\)" if cited else ""), shown[-1])
         for name in ("own.tex", "wer.txt", "report.html"):
             text = (results / name).read_text(encoding="utf-8")
             assert f"{abs(gain):.1f}" in text and "Fewer errors" in text and "Someone" in text

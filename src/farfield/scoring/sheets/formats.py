@@ -50,7 +50,7 @@ def _gain_cells(sheet: Sheet, line: Line, style: _Style) -> list[str]:
         return [""] * len(sheet.gain_headers)
     value, interval, cited = line.gain.texts
     figures = " ".join(filter(None, [value, interval, cited and f"({cited})"]))
-    return [style.text(line.gain.title), style.minus.join(map(style.text, figures.split("-")))]
+    return [style.text(line.gain.title), style.text(figures).replace("-", style.minus)]
 
 
 def _rows(sheet: Sheet, line: Line, style: _Style, stacked: bool) -> list[list[str]]:
