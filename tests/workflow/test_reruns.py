@@ -41,6 +41,7 @@ CASES = {
     "passes.basis.silence_weight=0.5": f"bases/* adapted/* {SGMM}",
     "passes.rescore.order=2": f"grammars/large {RERANKED}",
     "passes.dlm.training.epochs=1": "dlm/* scores/*.dlm",
+    "passes.dlm.known_words_only=false": "dlm/* scores/*.dlm",
     "passes.dlm.in_posteriors=false": "scores/*.dlm",
     "models.sgmm.leaves=99": f"sgmm/* graphs/*.sgmm/* {SGMM}",
     "models.sat.gaussians=99": f"gmm/*.sat sgmm/* graphs/*.s*/* bases/* adapted/* {SGMM}",

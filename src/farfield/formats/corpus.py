@@ -13,7 +13,7 @@ from farfield.formats.arpa import END, MOST_BYTES, START
 from farfield.formats.datadir import describe_data_dir, scan_data_dir
 from farfield.formats.kaldi.lang_dir import GRAMMAR, check_lang
 from farfield.formats.lexicon import Lexicon, read_lexicon
-from farfield.formats.markup import NON_WORDS, first_reading, is_optional
+from farfield.formats.markup import required_words
 from farfield.formats.ngram_tables import NgramTables, read_ngram_tables
 from farfield.formats.notes import collected_notes
 from farfield.formats.paths import find_entry
@@ -247,17 +247,13 @@ def _transcript_notes(
         problems.add(f"{folder / 'text'} has ids and no words. Write each utterance's words after its id.")
     elif empty:
         notes.append(f"{folder.name}: {len(empty)} utterances have no words: {some(empty)}.")
-    sentences = transcripts.values() if training else map(_scored_words, transcripts.values())
+    sentences = transcripts.values() if training else map(required_words, transcripts.values())
     if lexicon and (note := unknown_words_note(folder.name, sentences, lexicon, training)):
         if training and not any(word in lexicon for words in transcripts.values() for word in words):
             problems.add(f"{folder / 'text'} has no word of the lexicon. Give the lexicon of this corpus. {note}")
         else:
             notes.append(note)
     return notes
-
-
-def _scored_words(words: tuple[str, ...]) -> list[str]:
-    return [word for word in first_reading(words) if word.lower() not in NON_WORDS and not is_optional(word)]
 
 
 def _spaced_tokens(text: str) -> Iterable[str]:

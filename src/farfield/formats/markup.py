@@ -116,6 +116,11 @@ def first_reading(words: Sequence[str]) -> tuple[str, ...]:
     return tuple(words) if tokens is None else tuple(reversed(list(_first_path(network_of(tokens)))))
 
 
+def required_words(words: Sequence[str]) -> list[str]:
+    """Those of the first reading that a hypothesis must have, which leaves out markers and optional words."""
+    return [word for word in first_reading(words) if word.lower() not in NON_WORDS and not is_optional(word)]
+
+
 def _first_path(network: Network) -> Iterator[str]:
     arc = network.last[0]
     while arc:

@@ -52,6 +52,8 @@ class Reranking(Settings):
     """The discriminative LM."""
 
     training: Perceptron = Field(default_factory=Perceptron)
+    known_words_only: bool = True
+    """Train only on utterances whose words are all in the language model. If false, on all, as in the paper."""
     base_weights: tuple[PositiveFloat, ...] = Field((1, 2, 4, 8, 13, 20, 40, 100, 1000), min_length=1)
     """Weights of the recogniser's score against the perceptron's, of which dev picks one."""
     max_widenings: int = Field(5, ge=0, le=20)

@@ -159,6 +159,7 @@ def reranker(plan: Planner, system: System) -> Job:
         {"training": plan.recipe.passes.dlm.training},
         lattices=lattices(plan, system, "train"),
         before=score(plan, system),
+        grammar=speech.grammar(plan, "main") if plan.recipe.passes.dlm.known_words_only else None,
         data=speech.data(plan, "train"),
         lang=speech.lang(plan),
     )
