@@ -153,13 +153,14 @@ def references(plan: Planner) -> dict[str, Job]:
 
 @once
 def reranker(plan: Planner, system: System) -> Job:
+    settings = plan.recipe.passes.dlm
     return plan.job(
         "dlm",
         str(system),
-        {"training": plan.recipe.passes.dlm.training},
+        {"training": settings.training} | ({"known_words_only": True} if settings.known_words_only else {}),
         lattices=lattices(plan, system, "train"),
         before=score(plan, system),
-        grammar=speech.grammar(plan, "main") if plan.recipe.passes.dlm.known_words_only else None,
+        grammar=speech.grammar(plan, "main") if settings.known_words_only else None,
         data=speech.data(plan, "train"),
         lang=speech.lang(plan),
     )

@@ -12,7 +12,7 @@ DECLARED = (
         version=1,
         folder="dlm",
         facets=("lattices",),
-        settings={"training": "passes.dlm.training"},
+        settings={"training": "passes.dlm.training", "known_words_only": "passes.dlm.known_words_only"},
         outputs=("dlm.json",),
         resources=Resources(threads=1, minutes=1, megabytes=300, cost=f"{_COSTS}:dlm", kaldi_slower=3),
     ),

@@ -48,7 +48,7 @@ def run(task: Task) -> None:
     lists = nbest_lists(task, task.inputs("lattices", LATTICES), weights, lang, settings.nbest)
     # An online learner should not meet one speaker after another.
     utterances = sorted((own for own in utterances_of(task) if own.id in lists), key=lambda own: seed_of(own.id))
-    if task.has("grammar"):
+    if task.settings.get("known_words_only"):
         utterances = _with_known_words(task, utterances, lang)
     examples = [
         (lists[own.id], [DEFAULT_RULES.count(own.words, h.words).errors for h in lists[own.id]]) for own in utterances
