@@ -78,9 +78,9 @@ class Facet(DecodingFacet):
         rivals: Rivals | None = None,
     ) -> dict[str, Denominator]:
         """Each lattice is read once, and none is written."""
-        self.workspace.speech.only(features)  # the weights take the place of an earlier iteration's features
+        speech = self.workspace.speech.only(features)  # the weights take the place of an earlier iteration's features
         if features.fmpe:  # a resumed training must round its offsets alike, so make them in the same batches
-            _ = self.workspace.speech(features).frames
+            _ = speech.frames
         rescorer, weights = Rescorer(model, features, self.workspace), Weights(1 / acoustic_scale)
 
         errors = ErrorCounter(boost.transitions, boost.silence_phones)
